@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+UV := uv==0.13.15
+
+.PHONY: book test lint artifacts expected bench lock clean
+
+book: $(READY)  ## the HTML book, with warnings as errors
+	rm -rf _build
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter-book build . -W -n --keep-going
+
+test: lint  ## lint, types, the library's tests, the chapters, and the built book if there is one
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/python tests/chapters.py
+	$(BIN)/ruff check . tests/notebooks/*.ipynb
+	$(BIN)/ruff format --check src tests book/*.py
+	$(BIN)/mypy
+
+artifacts: $(READY)  ## compute the stored runs that are missing, and list the unused ones
+	$(BIN)/python book/make_artifacts.py
+
+expected: $(READY)  ## record the chapters' present output as the expected one
+	$(BIN)/python tests/chapters.py --record $(CHAPTERS)
+
+bench: .venv-bench/.ready  ## measure the speed, and write book/benchmark.json
+	.venv-bench/bin/python tests/benchmarks/run.py $(PARTS)
+
+lock: $(READY)  ## update the locked requirements from pyproject.toml
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --all-extras --no-annotate \
+		--custom-compile-command "make lock" pyproject.toml -o requirements.txt
+
+clean:
+	rm -rf _build .venv .venv-bench tests/notebooks
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q $(UV)
+	$(BIN)/uv pip install -q --python $(BIN)/python -r requirements.txt -e .
+	touch $@
+
+# The peers get an environment of their own, so that the book's does not depend on them.
+.venv-bench/.ready: $(READY) tests/benchmarks/requirements.txt
+	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv-bench
+	$(BIN)/uv pip install -q --python .venv-bench/bin/python -c requirements.txt \
+		-r tests/benchmarks/requirements.txt -e .
+	touch $@

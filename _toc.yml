@@ -1,0 +1,14 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The paper
+    numbered: 1
+    chapters:
+      - file: book/model
+      - file: book/results
+  - caption: Appendices
+    chapters:
+      - file: book/sampler
+      - file: book/speed
+      - file: book/files
+      - file: book/bibliography

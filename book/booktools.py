@@ -1,0 +1,62 @@
+"""What every chapter needs: stored runs, sample sizes, and numbers and tables for the text.
+
+The variable RAREVENTS_BOOK selects how the chapters run:
+
+- unset: at full size, from the stored runs; a reader's new runs go to my-runs/.
+- "quick": at reduced sizes, computed live, as the tests do.
+- "artifacts": at full size, with new runs going to artifacts/, as `make artifacts` does.
+"""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from IPython.display import Markdown, display
+
+import rarevents as rv
+
+MODE = os.environ.get("RAREVENTS_BOOK", "")
+QUICK = MODE == "quick"
+BOOK = Path(__file__).resolve().parent
+ARTIFACTS = BOOK / "artifacts"
+STORE = rv.Store(ARTIFACTS) if MODE == "artifacts" else rv.Store(BOOK / "my-runs", ARTIFACTS)
+
+# k3 to k8 of standardized one-second increments: Ritmeester and Meyer-Ortmanns (2022), Table 1.
+PAPER_WIND = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
+
+
+def stored(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """`function(*args, **kwargs)`, from a stored run if one has these arguments."""
+    if QUICK and function is rv.sample:
+        kwargs["progress"] = False
+    return function(*args, **kwargs) if QUICK else STORE(function, *args, **kwargs)
+
+
+def size(full: Any, quick: Any) -> Any:
+    """The book's value, or the reduced one under test."""
+    return quick if QUICK else full
+
+
+def quote(**texts: str) -> None:
+    """Hand computed numbers to the page's text, where {glue:text}`name` shows them."""
+    for name, text in texts.items():
+        # The record that myst_nb.glue writes, without importing Sphinx into every chapter.
+        display(
+            {"application/papermill.record/text/plain": text},
+            raw=True,
+            metadata={"scrapbook": {"name": name, "mime_prefix": "application/papermill.record/"}},
+        )
+
+
+def plain(text: Any) -> str:
+    """Text that Markdown will show as it is."""
+    return re.sub(r"([\\`*_{}\[\]<>|$&!#])", r"\\\1", " ".join(str(text).split()))
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Show a table. The header is Markdown, and the cells are plain text."""
+    header = list(header)
+    lines = [header, ["---"] * len(header), *(map(plain, row) for row in rows)]
+    display(Markdown("\n".join(f"| {' | '.join(line)} |" for line in lines)))

@@ -1,0 +1,44 @@
+"""Run the chapters' code, so that every missing run is computed and stored in artifacts/.
+
+Each run is stored as soon as it is done, so an interrupted call resumes where it stopped.
+"""
+
+import contextlib
+import io
+import os
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+import jupytext
+
+import rarevents as rv
+
+
+def run_chapters(chapters: Iterable[Path]) -> None:
+    import matplotlib.pyplot as plt
+
+    for chapter in chapters:
+        began, namespace = time.perf_counter(), {"__name__": "__main__"}
+        for cell in jupytext.read(chapter).cells:
+            if cell.cell_type == "code":
+                with contextlib.redirect_stdout(io.StringIO()):
+                    exec(compile(cell.source, chapter.name, "exec"), namespace)
+                plt.close("all")
+        print(f"{chapter.name}: {time.perf_counter() - began:.0f} s", flush=True)
+
+
+def report(folder: Path, used: set[Path]) -> None:
+    cost = sum(rv.read_run(path).seconds for path in used)
+    print(f"The chapters use {len(used)} stored runs, which took {rv.format_time(cost)} in all.")
+    for path in sorted(set(folder.glob("*.npz")) - used):
+        print(f"unused: {path}")
+
+
+if __name__ == "__main__":
+    os.environ.update(RAREVENTS_BOOK="artifacts", MPLBACKEND="agg")
+    import booktools
+
+    os.chdir(booktools.BOOK)
+    run_chapters(page for page in sorted(Path().glob("*.md")) if "{code-cell}" in page.read_text())
+    report(booktools.ARTIFACTS, booktools.STORE.used)

@@ -1,0 +1,88 @@
+"""Argument checks whose errors name the argument, what was found and what is needed."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
+
+
+def finite_array(name: str, values: Any) -> Floats:
+    """A read-only float copy of `values`, all of which must be real and finite."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("found complex values")
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
+    if len(bad):
+        found = np.atleast_1d(array)[tuple(bad[0])] if values is not None else None
+        where = f" at position {', '.join(map(str, bad[0]))}" if array.ndim else ""
+        raise ValueError(f"{name} must be finite (no NaN or inf), but is {found}{where}")
+    return read_only(array)
+
+
+def vector(name: str, values: ArrayLike, size: int | None = None) -> Floats:
+    """A finite 1-D array. If `size` is given, a single number stands for every node."""
+    array = finite_array(name, values)
+    if array.ndim == 0:
+        return read_only(np.full(size or 1, array))
+    if array.ndim != 1 or size not in (None, len(array)):
+        wanted = "a list of numbers" if size is None else f"one number or one per node ({size})"
+        raise ValueError(f"{name} must be {wanted}, but has shape {array.shape}")
+    return array
+
+
+def non_negative(name: str, values: ArrayLike, size: int | None = None) -> Floats:
+    array = vector(name, values, size)
+    if np.any(array < 0):
+        at = int(np.argmin(array))
+        raise ValueError(f"{name} must not be negative, but is {array[at]:g} at position {at}")
+    return array
+
+
+def number(name: str, value: Any) -> float:
+    array = finite_array(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number, but has shape {array.shape}")
+    return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    if (checked := number(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, but is {checked:g}")
+    return checked
+
+
+def fraction(name: str, value: Any) -> float:
+    if not 0 < (checked := number(name, value)) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1 (0.1 is 10 %), but is {checked:g}")
+    return checked
+
+
+def integer(name: str, value: Any, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, but is {value!r}")
+    return int(value)
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}, but is a {type(value).__name__}")
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """Items for a message: "1, 2, 3", or "1, 2, ... (40 in all)"."""
+    names = [str(item) for item in items]
+    rest = f", ... ({len(names):,} in all)" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,107 @@
+"""Lossless power flow on a network of lines, in sparse linear algebra."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ._checks import Floats, Ints
+
+
+def factorize(matrix: sparse.sparray) -> Any:
+    """SuperLU's factors of a symmetric matrix, pivoting on the diagonal so that U = D Lᵀ."""
+    return splu(
+        sparse.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    )
+
+
+class Stiffness:
+    """A factorized Laplacian, with node 0 held at angle 0 to remove the common rotation."""
+
+    def __init__(self, laplacian: sparse.csc_array) -> None:
+        try:
+            self._factors = factorize(laplacian[1:, 1:])
+        except RuntimeError:  # exactly singular
+            self.stable = False
+        else:
+            # Sylvester's law: the pivots have the signs of the eigenvalues.
+            symmetric = np.array_equal(self._factors.perm_r, self._factors.perm_c)
+            self.stable = symmetric and bool(np.all(self._factors.U.diagonal() > 0))
+
+    def solve(self, power: Floats) -> Floats:
+        """The change of the angles under a balanced change of `power` (one per column)."""
+        angle = np.zeros(power.shape)
+        angle[1:] = self._factors.solve(power[1:])
+        return angle
+
+
+class Network:
+    """Lines (i, j) with i < j, each of which carries capacity * sin(angle_i - angle_j)."""
+
+    def __init__(self, coupling: sparse.csr_array) -> None:
+        upper = sparse.triu(coupling, k=1, format="csr").sorted_indices().tocoo()
+        self.size: int = coupling.shape[0]
+        self.ends: Ints = np.column_stack([upper.row, upper.col]).astype(np.int64)
+        self.capacity: Floats = upper.data
+        count = len(self.capacity)
+        self.incidence = sparse.csr_array(
+            (np.tile([1.0, -1.0], count), self.ends.ravel().copy(), 2 * np.arange(count + 1)),
+            shape=(count, self.size),
+        )
+        self.node_capacity: Floats = abs(self.incidence).T @ self.capacity
+
+    def across(self, angle: Floats) -> Floats:
+        """The angle across each line."""
+        return self.incidence @ angle
+
+    def outflow(self, angle: Floats) -> Floats:
+        """The power that leaves each node."""
+        return self.incidence.T @ (self.capacity * np.sin(self.across(angle)))
+
+    def weighted(self, weights: Floats) -> sparse.csc_array:
+        """The Laplacian with these weights on the lines."""
+        return sparse.csc_array(self.incidence.T @ self.incidence.multiply(weights[:, None]))
+
+    def laplacian(self, angle: Floats) -> sparse.csc_array:
+        """The derivative of `outflow`: positive semidefinite at a stable state."""
+        return self.weighted(self.capacity * np.cos(self.across(angle)))
+
+    def settle(self, power: Floats, angle: Floats) -> Floats | None:
+        """Newton's method from `angle` to a stable state that carries `power`; None if it fails."""
+        tolerance = 1e-13 * self.node_capacity.max()
+        for _ in range(40):
+            stiffness = Stiffness(self.laplacian(angle))
+            if not stiffness.stable or np.abs(self.across(angle)).max() >= np.pi:
+                return None
+            mismatch = power - self.outflow(angle)
+            if np.abs(mismatch[1:]).max() <= tolerance:
+                return angle
+            angle = angle + stiffness.solve(mismatch)
+        return None
+
+    def follow(
+        self, power: Floats, angle: Floats, change: Floats, most: float, rtol: float = 1e-11
+    ) -> tuple[float, Floats]:
+        """Follow the stable state `angle` of `power` along power + scale * change.
+
+        Returns the largest scale, up to `most`, at which that state exists, and its angles there.
+        """
+        reached, failed, scale = 0.0, most, most
+        while True:
+            settled = self.settle(power + scale * change, angle)
+            if settled is None:
+                failed = scale
+            else:
+                reached, angle = scale, settled
+            if reached == most:
+                return reached, angle
+            if failed - reached > rtol * failed:
+                scale = (reached + failed) / 2
+            elif (settled := self.settle(power + failed * change, angle)) is None:
+                return reached, angle
+            else:  # Newton's method had failed for its distant start, not for a fold
+                reached, angle, failed, scale = failed, settled, most, most

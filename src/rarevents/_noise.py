@@ -1,0 +1,110 @@
+"""White noise as a Brownian part plus a table of jumps."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._checks import Floats
+from ._moments import jumps_with_cumulants
+
+# Tables typed to six digits may exceed unit variance by this much.
+_ROUNDING = 1e-5
+
+
+class Noise:
+    """White noise ξ with mean 0 and variance 1 per second.
+
+    It jumps by `sizes[k]` (√s) at `rates[k]` (per second), and a steady drift cancels the jumps'
+    mean. What they leave of the unit variance, b = 1 − Σ rate * size², is Brownian. So `Noise()`
+    is Gaussian. `-noise` is the mirror image, with every jump reversed.
+    """
+
+    def __init__(self, sizes: ArrayLike = (), rates: ArrayLike = ()) -> None:
+        sizes, rates = check.vector("sizes", sizes), check.non_negative("rates", rates)
+        if len(sizes) != len(rates):
+            raise ValueError(
+                f"sizes and rates must be equally long, but have {len(sizes)} and {len(rates)} "
+                "entries"
+            )
+        variance = float(rates @ sizes**2)
+        if variance > 1 + _ROUNDING:
+            raise ValueError(
+                f"the jumps' variance, the sum of rates * sizes², is {variance:.6g} per second, "
+                "but a noise has unit variance: scale the sizes or rates down, and set the "
+                "strength with sigma"
+            )
+        if variance > 1 + 1e-14:
+            rates = rates / variance
+        real = (sizes != 0) & (rates > 0)
+        self._sizes, self._rates = check.read_only(sizes[real]), check.read_only(rates[real])
+        self._brownian = 1 - variance if variance < 1 - 1e-14 else 0.0
+
+    @classmethod
+    def from_cumulants(cls, cumulants: ArrayLike) -> "Noise":
+        """A noise with the cumulants [k3, k4, ...] per second.
+
+        Many noises share a finite list of cumulants, and they differ in the far tail. This one has
+        the fewest jump sizes and, unless that needs an outsize jump, the largest Brownian share.
+        """
+        return cls(*jumps_with_cumulants(check.vector("cumulants", cumulants)))
+
+    @property
+    def sizes(self) -> Floats:
+        return self._sizes
+
+    @property
+    def rates(self) -> Floats:
+        return self._rates
+
+    @property
+    def brownian(self) -> float:
+        """The Brownian share b of the variance."""
+        return self._brownian
+
+    def cumulant(self, n: int) -> float:
+        """The cumulant of order n per second: 0, 1, and then Σ rate * sizeⁿ."""
+        n = check.integer("n", n, minimum=1)
+        return float(n - 1) if n <= 2 else float(self.rates @ self.sizes**n)
+
+    def cgf(self, j: ArrayLike) -> Floats:
+        """The cumulant generating function, C(j) = b j²/2 + Σ rate (exp(j size) − 1 − j size)."""
+        j = check.finite_array("j", j)
+        x = j[..., None] * self.sizes
+        with np.errstate(over="ignore"):
+            # Near zero the difference would lose the digits that its series keeps.
+            series = x**2 / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)))
+            excess = np.where(np.abs(x) < 1e-3, series, np.expm1(x) - x)
+            return self.brownian * j**2 / 2 + excess @ self.rates
+
+    def increments(self, dt: float, size: int | tuple[int, ...], seed: int = 0) -> Floats:
+        """Independent draws of the noise's integral over `dt` seconds, exact for any `dt`."""
+        dt = check.positive("dt", dt)
+        shape = [check.integer("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
+        random = np.random.default_rng(check.integer("seed", seed, minimum=0))
+        count = int(np.prod(shape))
+        total = random.normal(-dt * self.rates @ self.sizes, np.sqrt(self.brownian * dt), count)
+        for jump, expected in zip(self.sizes, self.rates * dt, strict=True):
+            if expected > 1:
+                total += jump * random.poisson(expected, count)
+            elif (
+                count
+            ):  # scatter the few jumps, so that a long table costs no more than a short one
+                np.add.at(
+                    total, random.integers(count, size=random.poisson(expected * count)), jump
+                )
+        return total.reshape(shape)
+
+    def __neg__(self) -> "Noise":
+        return Noise(-self.sizes, self.rates)
+
+    def __repr__(self) -> str:
+        if not len(self.sizes):
+            return "Gaussian noise"
+        return (
+            f"Noise, {100 * self.brownian:.0f} % Brownian, with {self.rates.sum():.3g} jumps per "
+            f"second of {len(self.sizes)} size{'s' * (len(self.sizes) > 1)} "
+            f"(k3 = {self.cumulant(3):.4g}, k4 = {self.cumulant(4):.4g})"
+        )
+
+
+GAUSSIAN = Noise()

@@ -1,0 +1,23 @@
+"""Measure speeds, print them, and write them to book/benchmark.json for the speed appendix.
+
+With names as arguments, only those parts are measured again.
+"""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+from rarevents._storage import _hardware
+
+PARTS = ["sampling"]
+RESULTS = Path(__file__).resolve().parents[2] / "book" / "benchmark.json"
+
+if __name__ == "__main__":
+    results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+    for part in sys.argv[1:] or PARTS:
+        if part not in PARTS:
+            sys.exit(f"there is no part {part!r}; choose from {', '.join(PARTS)}")
+        results[part] = {"hardware": _hardware()} | importlib.import_module(part).measure()
+        print(part, json.dumps(results[part], indent=2), flush=True)
+        RESULTS.write_text(json.dumps(results, indent=2) + "\n")

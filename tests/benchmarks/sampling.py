@@ -1,0 +1,96 @@
+"""The direct sampler against a plain loop, its peers and the processor's arithmetic limit."""
+
+import numpy as np
+import peers
+from numba import njit
+from timing import best_time
+
+import rarevents as rv
+from rarevents import _kernel, _random, _scheme
+from rarevents._simd import LANES, load, store
+
+WIND = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
+
+
+@njit
+def plain_loop(rest, power, inertia, damping, ends, capacity, sigma, alpha, steps):
+    """The paper's method, written with ordinary care: one sine a line, one normal a noisy node."""
+    dt, size = 1e-3, len(rest)
+    angle, speed, p, force = rest.copy(), np.zeros(size), np.zeros(size), np.zeros(size)
+    for _ in range(steps):
+        for i in range(size):
+            force[i] = power[i] + p[i] - damping[i] * speed[i]
+        split = False
+        for line in range(len(capacity)):
+            i, j = ends[line, 0], ends[line, 1]
+            split |= abs(angle[i] - angle[j]) > np.pi
+            flow = capacity[line] * np.sin(angle[i] - angle[j])
+            force[i] -= flow
+            force[j] += flow
+        for i in range(size):
+            angle[i] += dt * speed[i]
+            speed[i] += dt * force[i] / inertia[i]
+            if sigma[i] > 0:
+                p[i] += -alpha * p[i] * dt + sigma[i] * np.sqrt(dt) * np.random.standard_normal()  # noqa: NPY002
+        if split:
+            angle[:], speed[:], p[:] = rest, 0.0, 0.0
+    return angle
+
+
+@njit
+def only_multiply_adds(table, rounds):
+    a, b, c, d = load(table, 0), load(table, 1), load(table, 2), load(table, 3)
+    for _ in range(rounds):
+        a, b, c, d = a * 0.99 + 0.1, b * 0.99 + 0.1, c * 0.99 + 0.1, d * 0.99 + 0.1
+    store(table, 0, a + b + c + d)
+
+
+def plain_speed(system):
+    grid, steps = system.grid, 20_000_000
+    arrays = grid.power, grid.inertia, grid.damping, grid.lines, grid._network.capacity
+    seconds, _ = best_time(
+        lambda: plain_loop(grid.operating_point(), *arrays, system.sigma, 0.01, steps)
+    )
+    return steps * 1e-3 / seconds
+
+
+def arithmetic(system, dt):
+    """The time of a step, and of its multiplications alone at the core's measured peak rate."""
+    swing, kicks, _ = _scheme.stepper(system, "implicit", dt)
+    batch = _kernel.new_batch(swing, kicks, 0, 0, 100_000)
+    step, _ = best_time(lambda: _kernel.advance(swing, kicks, batch, 100_000, False), 50)
+    table = np.random.default_rng(0).random((4, LANES))
+    peak, _ = best_time(lambda: only_multiply_adds(table, 1_000_000), 50)
+    sine = len(_random._SINE) + 1
+    multiplications = (
+        len(swing.ends) * (sine + 2)
+        + 2 * len(swing.lower.value)
+        + 3 * len(swing.power)
+        + len(kicks.drift) // 2 * (2 * sine + len(_random._LOG) + 8)
+    )
+    return {
+        "step_ns": step / 100_000 / LANES * 1e9,
+        "multiplications": multiplications,
+        "limit_ns": multiplications * peak / 4_000_000 / LANES * 1e9,
+    }
+
+
+def measure():
+    gaussian = rv.brazil("a", 0.092316)
+    wind = rv.brazil("a", 0.08, rv.Noise.from_cumulants(WIND))
+    plain = plain_speed(gaussian)
+    methods = [{"name": "plain numba loop, Euler, one core", "dt": 1e-3, "speed": plain}]
+    for name, system, samples, options in [
+        ("rarevents, Gaussian", gaussian, 6000, {}),
+        ("rarevents, wind jumps", wind, 6000, {}),
+        ("rarevents, Euler", rv.brazil("a", 0.25), 2000, {"scheme": "euler"}),
+    ]:
+        seconds, run = best_time(
+            lambda s=system, n=samples, o=options: rv.sample(s, n, progress=False, **o)
+        )
+        speed = run.times.sum() / seconds
+        methods.append({"name": name, "dt": run.dt, "speed": speed, "seconds": seconds})
+    methods += peers.measure()
+    for method in methods:
+        method["ratio"] = method["speed"] / plain
+    return {"methods": methods} | arithmetic(gaussian, methods[1]["dt"])

@@ -1,0 +1,12 @@
+import chapters
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+collect_ignore = ["benchmarks"]
+
+
+def pytest_sessionstart():
+    chapters.build()
+    chapters.use_quick_mode()

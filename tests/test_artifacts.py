@@ -1,0 +1,31 @@
+"""The book's stored runs against fresh ones, so that none outlives a change of the physics."""
+
+import numpy as np
+import pytest
+from chapters import BOOK
+
+import rarevents as rv
+
+
+def repeats(run):
+    """Whether the first trajectories of a sampling run come out again."""
+    stored = run.result["times"] if isinstance(run.result, dict) else run.result.times
+    fresh = rv.sample(**run.arguments | {"samples": 16}).times
+    # Another processor may round differently, which can change the fate of a close call.
+    return np.mean(np.isclose(fresh, stored[:16], rtol=1e-3)) > 0.7
+
+
+CHECKS = {"rarevents.sample": repeats, "studies.mean_time": repeats}
+
+
+@pytest.mark.filterwarnings("ignore::rarevents.CoarseStepWarning")
+@pytest.mark.parametrize("path", sorted((BOOK / "artifacts").glob("*.npz")), ids=lambda p: p.stem)
+def test_stored_run_is_what_the_library_computes_today(path):
+    run = rv.read_run(path)
+    assert CHECKS[run.function](run), f"{path.name} is stale: delete it and run `make artifacts`"
+
+
+def test_a_run_of_other_physics_is_noticed():
+    result = rv.sample(rv.brazil("a", 0.12), 16, dt=0.1)
+    arguments = {"system": rv.brazil("a", 0.12, margin=0.1), "dt": 0.1}
+    assert not repeats(rv.Run("rarevents.sample", arguments, result, "", 0, ""))

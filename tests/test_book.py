@@ -1,0 +1,44 @@
+"""The machinery around the chapters. nbval runs the chapters themselves, from notebooks/."""
+
+import os
+import re
+import subprocess
+import sys
+
+import chapters
+import nbformat
+
+
+def run(*arguments, **options):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+
+
+def test_a_changed_number_fails_nbval(tmp_path):
+    notebook = chapters.with_expected_outputs(chapters.BOOK / "model.md")
+    first = next(k for k, cell in enumerate(notebook.cells) if "sigma=0.09" in cell.source)
+    del notebook.cells[first + 1 :]
+    nbformat.write(notebook, tmp_path / "same.ipynb")
+    notebook.cells[first].source = notebook.cells[first].source.replace("=0.09", "=0.091")
+    nbformat.write(notebook, tmp_path / "changed.ipynb")
+    report = run("-m", "pytest", "--nbval", "-rf", cwd=tmp_path).stdout
+    assert re.findall(r"^FAILED (\S+)", report, re.MULTILINE) == ["changed.ipynb::Cell"]
+    assert "Cell outputs differ" in report
+
+
+def test_make_artifacts_resumes_and_lists_unused_files(tmp_path):
+    for name in ("booktools.py", "make_artifacts.py"):
+        (tmp_path / name).write_bytes((chapters.BOOK / name).read_bytes())
+    header = "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
+
+    def make(*seeds, then=""):
+        code = [f"stored(rv.sample, rv.brazil('a', 0.3), 5, {seed})" for seed in seeds]
+        code = "\n".join(["import rarevents as rv", "from booktools import stored", *code, then])
+        (tmp_path / "chapter.md").write_text(f"{header}```{{code-cell}}\n{code}\n```\n")
+        return run(tmp_path / "make_artifacts.py", env=os.environ | {"PYTHONPATH": ""})
+
+    assert make(0, then="raise KeyboardInterrupt").returncode != 0
+    (first,) = (tmp_path / "artifacts").iterdir()
+    content = first.read_bytes()
+    assert "use 2 stored runs" in make(0, 1).stdout
+    assert first.read_bytes() == content
+    assert re.findall("unused: (.*)", make(1).stdout) == [str(first)]

@@ -1,0 +1,162 @@
+import multiprocessing
+import signal
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from cases import DIRECT, PULSES, agrees, pair
+from scipy import stats
+from scipy.integrate import cumulative_trapezoid
+
+import rarevents as rv
+from rarevents import _sampling
+
+FREQUENT = rv.brazil("a", 0.25)
+
+
+@pytest.mark.parametrize("row", DIRECT, ids=lambda row: f"{row[0]}-{row[1]}-{row[3]}")
+def test_matches_the_independent_references(row):
+    *system, mean, stderr, _ = row
+    run = rv.sample(rv.brazil(*system), min(6000, int(4e7 / mean)))
+    assert agrees(run, mean, stderr)
+    assert not agrees(run, 1.6 * mean, stderr)
+
+
+def test_weak_change_of_the_noise_is_detected():
+    assert not agrees(rv.sample(rv.brazil("a", 1.03 * 0.123855), 20_000), 1463, 10)
+
+
+def test_white_noise_limit_gives_the_exact_time_of_a_tilted_washboard():
+    """x' = P − sin x + √(2D) ξ leaves (−π, π) after a time that is a double integral."""
+    tau, diffusion = 0.005, 0.4
+
+    def exact(diffusion):
+        x = np.linspace(-np.pi, np.pi, 20_001)
+        weight = np.exp((0.5 * x + np.cos(x)) / diffusion)
+        scale = cumulative_trapezoid(1 / weight, x, initial=0)
+        inner = cumulative_trapezoid(weight, x, initial=0)
+        outer = cumulative_trapezoid(inner / weight, x, initial=0) / diffusion
+        return np.interp(np.arcsin(0.5), x, outer[-1] * scale / scale[-1] - outer)
+
+    system = rv.System(pair(inertia=0, damping=2), 2 * np.sqrt(diffusion) / tau, rv.Noise(), tau)
+    run = rv.sample(system, 10_000)
+    assert agrees(run, exact(diffusion))
+    assert not agrees(run, exact(1.05 * diffusion))
+
+
+def test_one_fatal_jump_gives_exponential_times():
+    rate = 0.004
+    system = rv.System(pair(0, 10, 0, 0.1), [10, 0], rv.Noise([rate**-0.5], [rate]))
+    # The slip after the jump takes a few steps of 10 ms, nothing beside a mean of 250 s.
+    with pytest.warns(rv.CoarseStepWarning):
+        times = rv.sample(system, 20_000, dt=0.01).times
+    assert stats.kstest(times * rate, "expon").pvalue > 1e-3
+    assert stats.kstest(times * rate * 1.05, "expon").pvalue < 1e-3
+
+
+def test_papers_method_agrees_with_the_default():
+    euler, default = rv.sample(FREQUENT, 3000, scheme="euler", dt=1e-3), rv.sample(FREQUENT, 30_000)
+    assert agrees(euler, default.mean, default.stderr)
+    assert not agrees(euler, 1.15 * default.mean, default.stderr)
+
+
+def test_a_bare_junction_acts_like_one_with_little_damping():
+    def run(damping):
+        chain = rv.Grid(
+            [1, 0, -1], [0.1, 0, 0], [1, damping, 1], [[0, 1.3, 0], [1.3, 0, 9], [0, 9, 0]]
+        )
+        return rv.sample(rv.System(chain, [0.1, 0, 0]), 5000, seed=int(damping > 0))
+
+    bare, damped = run(0), run(1e-3)
+    assert agrees(bare, damped.mean, damped.stderr)
+
+
+def test_names_the_line_that_gave_way():
+    assert np.unique(rv.sample(rv.brazil("a", 0.12), 50).lines, axis=0).tolist() == [[3, 4]]
+
+
+def test_result_depends_on_the_seed_and_nothing_else(monkeypatch):
+    system = rv.brazil("c", 0.1, PULSES)
+    times = rv.sample(system, 1600).times
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+        assert np.array_equal(rv.sample(system, 1600, executor=processes).times, times)
+    monkeypatch.setattr(_sampling, "_SLICE", 1e-4)
+    with ThreadPoolExecutor(1) as thread:
+        assert np.array_equal(rv.sample(system, 1600, executor=thread).times, times)
+    monkeypatch.setattr(_sampling, "cores", lambda: 5)
+    assert np.array_equal(rv.sample(system, 200).times, times[:200])
+    assert np.mean(rv.sample(system, 200, seed=1).times == times[:200]) < 0.05
+
+
+def test_time_limit_gives_an_estimate_but_no_mean():
+    with pytest.raises(TimeoutError, match=r"0 of 6,000 .* mean time is at least"):
+        rv.sample(rv.brazil("a", 0.02), time_limit=0.05)
+    with pytest.raises(TimeoutError, match=r"mean time is about .* minutes"):
+        rv.sample(FREQUENT, 10**7, time_limit=0.05)
+
+
+def test_hopeless_run_says_so_and_needs_no_more_memory_as_it_goes(monkeypatch):
+    monkeypatch.setattr(_sampling, "_PATIENCE", 0.1)
+    rv.sample(FREQUENT, 1)
+    tracemalloc.start()
+    with pytest.warns(rv.LongRunWarning, match="would take at least"), pytest.raises(TimeoutError):
+        rv.sample(rv.brazil("a", 0.02), 64, time_limit=1, progress=False)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 1e6
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_progress_shows_and_ctrl_c_stops_a_run():
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "import rarevents as rv; rv.sample(rv.brazil('a', 0.02))"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
+        try:
+            assert b"0/6000" in process.stderr.read(60)
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scheme": "euler", "dt": 0.005}, r"unstable.*largest stable step is 0\.0043 s"),
+        ({"scheme": "heun"}, "scheme must be"),
+        ({"dt": 0}, "dt must be positive"),
+        ({"samples": 0}, "samples must be an integer of at least 1"),
+        ({"seed": None}, "seed must be an integer"),
+        ({"system": FREQUENT.grid}, "system must be a System"),
+        ({"system": rv.System(pair(inertia=0, damping=[0, 1]), 0.1)}, "neither inertia nor"),
+    ],
+)
+def test_bad_requests_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        rv.sample(**{"system": FREQUENT} | options)
+
+
+def test_trajectory_is_the_first_sample_and_runs_through_its_split():
+    path = rv.trajectory(FREQUENT, seed=3, dt=0.02, last=10)
+    assert path.split_time == rv.sample(FREQUENT, 5, seed=3, dt=0.02).times[0]
+    across = path.angle[:, 3] - path.angle[:, 4]
+    assert path.time[np.argmax(np.abs(across) > np.pi)] == pytest.approx(path.split_time + 0.01)
+    assert np.ptp(path.time) == pytest.approx(10)
+    assert across[-1] > 4 * np.pi
+    assert path.frequency[1:-1] == pytest.approx(np.gradient(path.angle, 0.02, axis=0)[1:-1])
+    assert rv.trajectory(FREQUENT, path.time[-1], seed=3, dt=0.02).split_time == path.split_time
+
+
+def test_long_trajectory_starts_at_rest_and_is_thinned():
+    system = rv.brazil("a", 0.01)
+    path = rv.trajectory(system, 1e5)
+    assert path.split_time is None
+    assert len(path.time) <= 20_000
+    assert path.angle[0] == pytest.approx(system.grid.operating_point())
+    variance = path.fluctuation.var(axis=0) / (0.01**2 * 100 / 2)
+    assert variance == pytest.approx([0, 0, 0, 1, 0, 1], abs=3.5 * np.sqrt(2 * 100 / 1e5))

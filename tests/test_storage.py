@@ -1,0 +1,121 @@
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import PULSES, pair
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rarevents as rv
+from rarevents._records import decode, encode
+
+SYSTEM = rv.brazil("a", 0.25, PULSES)
+RELEASED = Path(__file__).parent / "released"
+
+
+@pytest.fixture
+def store(tmp_path):
+    return rv.Store(tmp_path)
+
+
+def test_a_run_is_computed_once_however_it_is_spelled(store):
+    first = store(rv.sample, SYSTEM, 50)
+    again = store(rv.sample, rv.brazil("a", 0.25 + 1e-15, PULSES, 100), samples=50, progress=False)
+    assert again.seconds == first.seconds
+    assert np.array_equal(again.times, first.times)
+    assert len(store.used) == 1
+
+
+def test_every_argument_tells_runs_apart(store):
+    for system in (SYSTEM, rv.brazil("a", 0.25, -PULSES), rv.brazil("a", 0.2500001, PULSES)):
+        for options in ({}, {"seed": 1}, {"dt": 0.01}, {"samples": 6}):
+            store(rv.sample, system, **{"samples": 5} | options)
+    assert len(store.used) == 12
+
+
+def test_a_run_records_enough_to_repeat_it(store):
+    store(rv.sample, rv.System(pair(), [0.2, 0.1], [PULSES, rv.Noise()]), 20, seed=7)
+    run = rv.read_run(*store.used)
+    assert (run.function, run.arguments["seed"]) == ("rarevents.sample", 7)
+    assert run.seconds > 0
+    assert "cores" in run.hardware
+    assert np.array_equal(rv.sample(**run.arguments).times, run.result.times)
+
+
+@pytest.mark.parametrize("damage", ["cut", "empty", "flipped", "swapped"])
+def test_damaged_run_is_reported_and_computed_again(tmp_path, store, damage):
+    times = store(rv.sample, SYSTEM, 2000).times
+    (path,) = store.used
+    other = rv.Store(tmp_path / "other")
+    other(rv.sample, SYSTEM, 5)
+    content = bytearray(path.read_bytes())
+    content[len(content) * 2 // 3] ^= 1
+    swapped = next(iter(other.used)).read_bytes()
+    path.write_bytes({"cut": content[:900], "empty": b"", "swapped": swapped}.get(damage, content))
+    with pytest.warns(rv.DamagedRunWarning, match=path.name):
+        assert np.array_equal(store(rv.sample, SYSTEM, 2000).times, times)
+    assert np.array_equal(rv.read_run(path).result.times, times)
+
+
+def test_readers_runs_never_touch_the_books(tmp_path):
+    book = rv.Store(tmp_path / "book")
+    original = book(rv.sample, SYSTEM, 5)
+    (path,) = book.used
+    reader = rv.Store(tmp_path / "mine", tmp_path / "book")
+    assert reader(rv.sample, SYSTEM, 5).seconds == original.seconds
+    path.write_bytes(b"damaged")
+    with pytest.warns(rv.DamagedRunWarning):
+        reader(rv.sample, SYSTEM, 5)
+    reader(rv.sample, SYSTEM, 6)
+    assert [each.read_bytes() for each in path.parent.iterdir()] == [b"damaged"]
+    assert len(list((tmp_path / "mine").iterdir())) == 2
+
+
+def test_interrupted_write_leaves_no_file(tmp_path, store, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(np.lib.format, "write_array", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        store(rv.sample, SYSTEM, 5)
+    assert not list(tmp_path.iterdir())
+
+
+def test_result_survives_a_folder_that_cannot_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(UserWarning, match="not stored"):
+        assert len(rv.Store(tmp_path / "file")(rv.sample, SYSTEM, 5).times) == 5
+
+
+def test_newer_format_is_refused_and_kept(store):
+    store(rv.sample, SYSTEM, 5)
+    (path,) = store.used
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("run.json", json.dumps({"format": 99}))
+    with pytest.raises(ValueError, match=r"format 99.*upgrade"):
+        store(rv.sample, SYSTEM, 5)
+
+
+def test_nameless_functions_are_refused(store):
+    with pytest.raises(ValueError, match="told apart by its name"):
+        store(lambda: 1)
+
+
+def test_run_of_format_1_still_opens_and_is_still_found(tmp_path):
+    (path,) = (RELEASED / "format-1").glob("sample-*.npz")
+    run = rv.read_run(path)
+    assert run.arguments["system"].noise[3].sizes.tolist() == [5, -2]
+    assert (len(run.result.times), run.result.lines.shape) == (20, (20, 2))
+    shutil.copy(path, tmp_path)
+    assert rv.Store(tmp_path)(rv.sample, SYSTEM, 20).seconds == run.result.seconds
+
+
+scalars = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
+
+
+@given(st.recursive(scalars, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner)))
+def test_plain_values_come_back_as_they_were(value):
+    assert decode(json.loads(json.dumps(encode(value, {}), allow_nan=False)), {}) == value
