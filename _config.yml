@@ -36,6 +36,7 @@ sphinx:
     html_theme_options:
       navbar_persistent: []  # otherwise two search buttons and a dead sidebar button
       use_download_button: false
+    myst_heading_anchors: 2
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     nb_render_markdown_format: myst

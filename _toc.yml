@@ -5,6 +5,7 @@ parts:
     numbered: 1
     chapters:
       - file: book/model
+      - file: book/data
       - file: book/results
   - caption: Appendices
     chapters:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -12,6 +13,10 @@ PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 LOOK: dict[str, dict[str, Any]] = {
     "Gaussian": {"color": BLUE, "marker": "o"},
     "wind": {"color": RED, "marker": "s"},
+    "turbine": {"color": GREEN, "marker": "^"},
+    "irradiance": {"color": ORANGE, "marker": "D"},
+    "Fourier": {"color": PURPLE, "ls": "-"},
+    "compound Poisson": {"color": "black", "ls": "--"},
 }
 BRAZIL_POSITIONS = [(1, 1), (1, -1), (0, 0), (3, 1), (2, 0), (3, -1)]
 
@@ -35,3 +40,11 @@ def points(ax: Axes, x: Sequence[float], runs: Sequence[Any], label: str, **look
     """Mean times with bars of one standard error."""
     means, errors = [run.mean for run in runs], [run.stderr for run in runs]
     ax.errorbar(x, means, errors, ls="none", capsize=2, label=label, **LOOK.get(label, {}) | look)
+
+
+def density(ax: Axes, increments: Any, weights: Any = None, *, bins: Any, **look: Any) -> None:
+    """A histogram as a probability density, on a logarithmic axis."""
+    counts, edges = np.histogram(increments, bins, weights=weights)
+    total = len(increments) if weights is None else weights.sum()
+    ax.stairs(counts / total / np.diff(edges), edges, **look)
+    ax.set_yscale("log")

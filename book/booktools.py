@@ -7,12 +7,14 @@ The variable RAREVENTS_BOOK selects how the chapters run:
 - "artifacts": at full size, with new runs going to artifacts/, as `make artifacts` does.
 """
 
+import math
 import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from IPython.display import Markdown, display
 
 import rarevents as rv
@@ -25,6 +27,7 @@ STORE = rv.Store(ARTIFACTS) if MODE == "artifacts" else rv.Store(BOOK / "my-runs
 
 # k3 to k8 of standardized one-second increments: Ritmeester and Meyer-Ortmanns (2022), Table 1.
 PAPER_WIND = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
+PAPER_SOLAR = [-2.497, 124.6, -898.7, 3.992e4, -4.310e5, 2.135e7]
 
 
 def stored(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
@@ -60,3 +63,13 @@ def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     header = list(header)
     lines = [header, ["---"] * len(header), *(map(plain, row) for row in rows)]
     display(Markdown("\n".join(f"| {' | '.join(line)} |" for line in lines)))
+
+
+def moments_over_cumulants(cumulants: Iterable[float]) -> np.ndarray:
+    """μ_n / k_n of a standardized variable, from its cumulants k3, k4, ..."""
+    k, moments = [0, 0, 1, *cumulants], [1.0]
+    for n in range(1, len(k)):
+        moments.append(
+            sum(math.comb(n - 1, j - 1) * k[j] * moments[n - j] for j in range(1, n + 1))
+        )
+    return np.divide(moments[3:], k[3:])

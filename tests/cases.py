@@ -1,6 +1,10 @@
 """Systems, noises and checks that several test files share."""
 
+import os
+from pathlib import Path
+
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import rarevents as rv
@@ -25,6 +29,12 @@ DIRECT = [  # variant, sigma, noise, correlation time, mean time, its standard e
     ("a", 0.09, PULSES, 100, 6404, 70, 3.6734),
     ("a", 0.05, WIND, 100, 162814, 4131, 6.5277),
 ]
+
+
+def data_file(name):
+    if "RAREVENTS_DATA" not in os.environ:
+        pytest.skip("set RAREVENTS_DATA to the folder of real data files")
+    return Path(os.environ["RAREVENTS_DATA"], name)
 
 
 def pair(power=0.5, capacity=1.0, inertia=0.1, damping=1.0):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cases import data_file
 from chapters import BOOK
 
 import rarevents as rv
@@ -15,7 +16,21 @@ def repeats(run):
     return np.mean(np.isclose(fresh, stored[:16], rtol=1e-3)) > 0.7
 
 
-CHECKS = {"rarevents.sample": repeats, "studies.mean_time": repeats}
+def summarizes(run):
+    """Whether the statistics of a measured series come out again."""
+    series = rv.read_series(data_file(run.arguments["file"]))
+    fit = rv.calibrate(series, detrend=3600, hours=run.arguments["hours"])
+    stored = (
+        run.result["sigma"],
+        run.result["noise"].cgf(0.1),
+        run.result["bootstrap"]["estimate"][6],
+    )
+    return np.allclose(
+        [fit.sigma, fit.noise.cgf(0.1), fit.bootstrap().estimate[6]], stored, rtol=1e-3
+    )
+
+
+CHECKS = {"rarevents.sample": repeats, "studies.mean_time": repeats, "measured.summary": summarizes}
 
 
 @pytest.mark.filterwarnings("ignore::rarevents.CoarseStepWarning")

@@ -31,10 +31,11 @@ def test_weak_change_of_the_noise_is_detected():
 
 def test_white_noise_limit_gives_the_exact_time_of_a_tilted_washboard():
     """x' = P − sin x + √(2D) ξ leaves (−π, π) after a time that is a double integral."""
-    tau, diffusion = 0.005, 0.4
+    tau, diffusion = 0.01, 0.4
 
     def exact(diffusion):
-        x = np.linspace(-np.pi, np.pi, 20_001)
+        # Noise with a memory meets an absorbing wall later, by |ζ(1/2)| √(D τ).
+        x = np.linspace(-1, 1, 20_001) * (np.pi + 1.4604 * np.sqrt(diffusion * tau))
         weight = np.exp((0.5 * x + np.cos(x)) / diffusion)
         scale = cumulative_trapezoid(1 / weight, x, initial=0)
         inner = cumulative_trapezoid(weight, x, initial=0)
@@ -49,7 +50,8 @@ def test_white_noise_limit_gives_the_exact_time_of_a_tilted_washboard():
 
 def test_one_fatal_jump_gives_exponential_times():
     rate = 0.004
-    system = rv.System(pair(0, 10, 0, 0.1), [10, 0], rv.Noise([rate**-0.5], [rate]))
+    jumps = rv.Noise([rate**-0.5, -(rate**-0.5)], [rate / 2, rate / 2])
+    system = rv.System(pair(0, 10, 0, 0.1), [10, 0], jumps)
     # The slip after the jump takes a few steps of 10 ms, nothing beside a mean of 250 s.
     with pytest.warns(rv.CoarseStepWarning):
         times = rv.sample(system, 20_000, dt=0.01).times

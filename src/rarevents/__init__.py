@@ -4,9 +4,14 @@ Units are seconds, radians and per-unit power. Plots are in `rarevents.plot`.
 """
 
 from ._brazil import brazil
+from ._calibration import Calibration, calibrate
+from ._cumulants import cumulants, increment_factor
 from ._grid import Grid
 from ._noise import Noise
+from ._quality import DataWarning
+from ._read_series import read_series
 from ._sampling import LongRunWarning, Sample, sample
+from ._series import Series
 from ._step_size import CoarseStepWarning
 from ._storage import DamagedRunWarning, Run, Store, read_run
 from ._system import System
@@ -14,19 +19,26 @@ from ._trajectory import Trajectory, trajectory
 from ._units import format_time
 
 __all__ = [
+    "Calibration",
     "CoarseStepWarning",
     "DamagedRunWarning",
+    "DataWarning",
     "Grid",
     "LongRunWarning",
     "Noise",
     "Run",
     "Sample",
+    "Series",
     "Store",
     "System",
     "Trajectory",
     "brazil",
+    "calibrate",
+    "cumulants",
     "format_time",
+    "increment_factor",
     "read_run",
+    "read_series",
     "sample",
     "trajectory",
 ]

@@ -1,11 +1,16 @@
 """White noise as a Brownian part plus a table of jumps."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
 from ._checks import Floats
+from ._cumulants import standardized
+from ._fitting import Fit, assess, fourier_table, poisson_table
 from ._moments import jumps_with_cumulants
+from ._quality import DataWarning
 
 # Tables typed to six digits may exceed unit variance by this much.
 _ROUNDING = 1e-5
@@ -38,6 +43,58 @@ class Noise:
         real = (sizes != 0) & (rates > 0)
         self._sizes, self._rates = check.read_only(sizes[real]), check.read_only(rates[real])
         self._brownian = 1 - variance if variance < 1 - 1e-14 else 0.0
+        self._fit: Fit | None = None
+
+    @classmethod
+    def fourier(
+        cls,
+        increments: ArrayLike,
+        interval: float,
+        *,
+        bins: int | None = None,
+        weights: ArrayLike | None = None,
+    ) -> "Noise":
+        """The noise whose integral over `interval` seconds is distributed like `increments`.
+
+        This is the paper's Fourier method, with jump rates that are kept non-negative and give the
+        data's cumulants up to order 8. Only the shape of the increments counts, not their scale.
+        `bins` sets the histogram (by default 1,000 or more, no wider than 0.025 standard
+        deviations), and `weights` are counts, if the increments are a histogram already.
+        Increments that no noise has raise `ValueError`; `fit` tells how well the others are met.
+        """
+        interval = check.positive("interval", interval)
+        bins = None if bins is None else check.integer("bins", bins, minimum=20)
+        values, counts = standardized(increments, weights)
+        table = fourier_table(values, counts, bins)
+        fit = assess(values, counts, interval, bins, *table)
+        if fit.distance > 0.03 + 2 / np.sqrt(counts.sum()):
+            warnings.warn(
+                f"no noise matches these increments well: the nearest is at a distance of "
+                f"{fit.distance:.2g} from their histogram. A longer lag may help",
+                DataWarning,
+                stacklevel=2,
+            )
+        return cls._fitted(*table, fit)
+
+    @classmethod
+    def compound_poisson(
+        cls, increments: ArrayLike, interval: float, *, weights: ArrayLike | None = None
+    ) -> "Noise":
+        """One jump per `interval` on average, distributed like the standardized `increments`.
+
+        The cumulants of this noise are the data's moments, so they are too large.
+        """
+        interval = check.positive("interval", interval)
+        values, counts = standardized(increments, weights)
+        table = poisson_table(values, counts)
+        return cls._fitted(*table, assess(values, counts, interval, None, *table))
+
+    @classmethod
+    def _fitted(cls, sizes: Floats, rates: Floats, fit: Fit) -> "Noise":
+        """From sizes in standard deviations of the increments, and rates per interval."""
+        noise = cls(sizes * np.sqrt(fit.interval), rates / fit.interval)
+        noise._fit = fit
+        return noise
 
     @classmethod
     def from_cumulants(cls, cumulants: ArrayLike) -> "Noise":
@@ -60,6 +117,11 @@ class Noise:
     def brownian(self) -> float:
         """The Brownian share b of the variance."""
         return self._brownian
+
+    @property
+    def fit(self) -> Fit | None:
+        """How well a noise that was made from increments matches them."""
+        return self._fit
 
     def cumulant(self, n: int) -> float:
         """The cumulant of order n per second: 0, 1, and then Σ rate * sizeⁿ."""
