@@ -6,9 +6,13 @@ parts:
     chapters:
       - file: book/model
       - file: book/data
+      - file: book/reductions
+      - file: book/wkb
       - file: book/results
   - caption: Appendices
     chapters:
+      - file: book/scorecard
+      - file: book/derivation
       - file: book/sampler
       - file: book/speed
       - file: book/files

@@ -7,6 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from rarevents.plot import time_axis
+
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 
@@ -15,9 +17,15 @@ LOOK: dict[str, dict[str, Any]] = {
     "wind": {"color": RED, "marker": "s"},
     "turbine": {"color": GREEN, "marker": "^"},
     "irradiance": {"color": ORANGE, "marker": "D"},
+    "full grid": {"color": "black", "marker": "o"},
+    "two areas": {"color": SKY, "marker": "s", "mfc": "none", "ms": 7},
+    "overload": {"color": ORANGE, "ls": "-"},
+    "optimal path": {"color": PURPLE, "ls": "--"},
+    "hitting time": {"color": GREEN, "ls": "-."},
     "Fourier": {"color": PURPLE, "ls": "-"},
     "compound Poisson": {"color": "black", "ls": "--"},
 }
+X_LABEL = r"$x = ((K - P)/\sigma)^2$ (s)"
 BRAZIL_POSITIONS = [(1, 1), (1, -1), (0, 0), (3, 1), (2, 0), (3, -1)]
 
 plt.rcParams.update(
@@ -48,3 +56,49 @@ def density(ax: Axes, increments: Any, weights: Any = None, *, bins: Any, **look
     total = len(increments) if weights is None else weights.sum()
     ax.stairs(counts / total / np.diff(edges), edges, **look)
     ax.set_yscale("log")
+
+
+def mean_time_axes(titles: Sequence[str] = ("",), label: str = X_LABEL) -> list[tuple[Axes, Axes]]:
+    """For each title, a panel for mean times and a strip for their ratios to the sampled ones."""
+    _, axes = plt.subplots(
+        2,
+        len(titles),
+        sharex="col",
+        sharey="row",
+        squeeze=False,
+        height_ratios=[3, 1.3],
+        figsize=(6.8, 4.2),
+    )
+    for (top, strip), title in zip(axes.T, titles, strict=True):
+        time_axis(top, "")
+        top.set_title(title)
+        strip.axhline(1, color="0.8", lw=1, zorder=0)
+        strip.set_xlabel(label)
+    axes[0, 0].set_ylabel("mean time to a split")
+    axes[1, 0].set_ylabel("over sampled")
+    return [tuple(pair) for pair in axes.T]
+
+
+def against(
+    axes: tuple[Axes, Axes], x: Any, times: Any, runs: Sequence[Any], label: str, **look: Any
+) -> None:
+    """An approximation's times, or other runs, and their ratios to `runs` with standard errors."""
+    top, strip = axes
+    look = LOOK.get(label, {}) | look
+    means, errors = np.array([(run.mean, run.stderr / run.mean) for run in runs]).T
+    if hasattr(times[0], "mean") and hasattr(times[0], "stderr"):
+        points(top, x, times, label, **look)
+        errors = np.hypot(errors, [run.stderr / run.mean for run in times])
+        times, look = np.array([run.mean for run in times]), look | {"ls": "none"}
+    else:
+        top.plot(x, times, label=label, **look)
+    strip.errorbar(x, times / means, errors * times / means, elinewidth=0.7, **look)
+
+
+def comparison(axes: tuple[Axes, Axes], found: Any) -> None:
+    """The full grid, its two areas, and the overload action with its fitted constant."""
+    points(axes[0], found.x, found.full, "full grid")
+    against(axes, found.x, found.reduced, found.full, "two areas")
+    against(axes, found.x, np.exp(found.constant() + found.action), found.full, "overload")
+    note = f"fitted constant {found.constant():.2f}"
+    axes[0].text(0.98, 0.03, note, ha="right", fontsize=8, transform=axes[0].transAxes)

@@ -30,7 +30,17 @@ def summarizes(run):
     )
 
 
-CHECKS = {"rarevents.sample": repeats, "studies.mean_time": repeats, "measured.summary": summarizes}
+def has_the_action(run):
+    """The paper's path method takes long, so its finer result is held against the fast one's."""
+    return run.result[-1].action == pytest.approx(rv.optimal_path(**run.arguments).action, rel=0.01)
+
+
+CHECKS = {
+    "studies.iamm_stages": has_the_action,
+    "rarevents.sample": repeats,
+    "studies.mean_time": repeats,
+    "measured.summary": summarizes,
+}
 
 
 @pytest.mark.filterwarnings("ignore::rarevents.CoarseStepWarning")

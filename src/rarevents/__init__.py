@@ -7,11 +7,15 @@ from ._brazil import brazil
 from ._calibration import Calibration, calibrate
 from ._cumulants import cumulants, increment_factor
 from ._grid import Grid
+from ._hamiltonian import Hamiltonian
 from ._noise import Noise
+from ._optimal_path import OptimalPath, optimal_path
 from ._quality import DataWarning
 from ._read_series import read_series
+from ._reductions import ApproximationWarning, Overload, overload, two_area
 from ._sampling import LongRunWarning, Sample, sample
 from ._series import Series
+from ._splits import Split, splits
 from ._step_size import CoarseStepWarning
 from ._storage import DamagedRunWarning, Run, Store, read_run
 from ._system import System
@@ -19,16 +23,21 @@ from ._trajectory import Trajectory, trajectory
 from ._units import format_time
 
 __all__ = [
+    "ApproximationWarning",
     "Calibration",
     "CoarseStepWarning",
     "DamagedRunWarning",
     "DataWarning",
     "Grid",
+    "Hamiltonian",
     "LongRunWarning",
     "Noise",
+    "OptimalPath",
+    "Overload",
     "Run",
     "Sample",
     "Series",
+    "Split",
     "Store",
     "System",
     "Trajectory",
@@ -37,8 +46,12 @@ __all__ = [
     "cumulants",
     "format_time",
     "increment_factor",
+    "optimal_path",
+    "overload",
     "read_run",
     "read_series",
     "sample",
+    "splits",
     "trajectory",
+    "two_area",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import eigsh
 
 from . import _checks as check
 from ._checks import Floats, Ints
@@ -89,6 +90,33 @@ class Grid:
     def operating_point(self) -> Floats:
         """The stable angles (rad, mean zero) that the grid reaches as its load grows from zero."""
         return self._operating_point.copy()
+
+    def laplacian(self, angle: ArrayLike | None = None) -> sparse.csc_array:
+        """L, with L_ij = −K_ij cos(φ_i − φ_j) and rows that sum to 0, at the operating point.
+
+        It is the stiffness of the grid, and has no negative eigenvalue at a stable state. `angle`
+        names another state, such as that of a split's fold.
+        """
+        angle = self._operating_point if angle is None else angle
+        return self._network.laplacian(check.vector("angle", angle, len(self.power)))
+
+    def fiedler(self, angle: ArrayLike | None = None) -> tuple[float, Floats]:
+        """The Laplacian's lowest eigenvalue besides that of the common rotation, and its vector.
+
+        The vector has length 1, and is positive on the side that exports power.
+        """
+        laplacian, size = self.laplacian(angle), len(self.power)
+        if size < 100:
+            values, vectors = np.linalg.eigh(laplacian.toarray())
+        else:
+            shift = -1e-6 * np.median(self._network.capacity)
+            values, vectors = eigsh(laplacian, 2, sigma=shift, v0=np.cos(np.arange(size)))
+        # At a fold the two lowest eigenvalues coincide, and their vectors come out mixed.
+        lowest = np.argsort(values)[:2]
+        centred = vectors[:, lowest] - vectors[:, lowest].mean(axis=0)
+        vector = centred[:, np.argmax(np.linalg.norm(centred, axis=0))]
+        vector *= np.copysign(1 / np.linalg.norm(vector), vector @ self.power)
+        return float(vector @ laplacian @ vector), vector
 
     def at_margin(self, margin: float) -> "Grid":
         """This grid with all power scaled to `margin` below the loss of its operating point."""

@@ -128,11 +128,20 @@ class Noise:
         n = check.integer("n", n, minimum=1)
         return float(n - 1) if n <= 2 else float(self.rates @ self.sizes**n)
 
-    def cgf(self, j: ArrayLike) -> Floats:
-        """The cumulant generating function, C(j) = b j²/2 + Σ rate (exp(j size) − 1 − j size)."""
+    def cgf(self, j: ArrayLike, derivative: int = 0) -> Floats:
+        """The cumulant generating function, C(j) = b j²/2 + Σ rate (exp(j size) − 1 − j size).
+
+        `derivative` = 1 or 2 gives C' or C''.
+        """
+        if derivative not in (0, 1, 2):
+            raise ValueError(f"derivative must be 0, 1 or 2, but is {derivative!r}")
         j = check.finite_array("j", j)
         x = j[..., None] * self.sizes
         with np.errstate(over="ignore"):
+            if derivative == 1:
+                return self.brownian * j + np.expm1(x) @ (self.rates * self.sizes)
+            if derivative == 2:
+                return self.brownian + np.exp(x) @ (self.rates * self.sizes**2)
             # Near zero the difference would lose the digits that its series keeps.
             series = x**2 / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)))
             excess = np.where(np.abs(x) < 1e-3, series, np.expm1(x) - x)

@@ -1,0 +1,131 @@
+"""The paper's comparisons of methods, which the results chapter draws and the scorecard judges."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from booktools import PAPER_WIND, size, stored
+
+import rarevents as rv
+
+SAMPLES = size(6000, 100)
+WIND = rv.Noise.from_cumulants(PAPER_WIND)
+GAUSSIAN = rv.Noise()
+X = size([50, 100, 200, 300, 400, 500, 600], [50, 150, 250])  # ((K - P) / σ)², in seconds
+MARGINS = size([0.059, 0.091, 0.12, 0.15, 0.18, 0.205, 0.228], [0.059, 0.091, 0.15])
+
+# The paper's skewed noise: many small jumps down, and a few large ones up.
+SKEWED = rv.Noise(np.array([-1, 100]) / np.sqrt(10100), [100, 1])
+UNSKEWED = rv.Noise([*SKEWED.sizes, *-SKEWED.sizes], [50, 0.5, 50, 0.5])
+SKEWNESS = {
+    "positive": (SKEWED, -SKEWED),
+    "none": (UNSKEWED, UNSKEWED),
+    "negative": (-SKEWED, SKEWED),
+}
+# k3 to k8 of 0.9 Gaussian + 0.1 Laplace, and its moments, which compound Poisson takes for them.
+MIXTURE = {"Fourier": [0, 0.3, 0, 3, 0, 91.35], "compound Poisson": [0, 3.3, 0, 22.5, 0, 346.5]}
+
+
+@cache
+def _unit_sigma(variant: str, margin: float) -> float:
+    paper = rv.overload(rv.brazil(variant, 1.0, margin=margin))
+    return paper.spare / paper.sigma
+
+
+def brazil_at(x, variant="a", noise=GAUSSIAN, correlation_time=100.0, margin=1 / 11) -> rv.System:
+    """The Brazilian grid with the noise strength that makes ((K - P) / σ)² equal to x."""
+    return rv.brazil(
+        variant, _unit_sigma(variant, margin) / np.sqrt(x), noise, correlation_time, margin
+    )
+
+
+def skewed_at(x: float, case: str) -> rv.System:
+    exporting, importing = SKEWNESS[case]
+    return brazil_at(x, noise=[exporting] * 4 + [importing] * 2)
+
+
+def cut_action(system: rv.System, order: int | None = 8) -> float:
+    """The overload action with the series cut as in the paper, however far off that is."""
+    with warnings.catch_warnings(action="ignore", category=rv.ApproximationWarning):
+        return rv.overload(system, order=order).action
+
+
+@dataclass
+class Comparison:
+    systems: list[rv.System]
+    x: np.ndarray
+    full: list[rv.Sample]
+    reduced: list[rv.Sample]
+    action: np.ndarray
+
+    @property
+    def means(self) -> np.ndarray:
+        return np.array([run.mean for run in self.full])
+
+    def constant(self, action=None) -> float:
+        """The constant of ln<T> = constant + S, fitted to the three rarest points."""
+        return float(
+            np.mean((np.log(self.means) - (self.action if action is None else action))[-3:])
+        )
+
+    def overload_ratios(self) -> np.ndarray:
+        return np.exp(self.constant() + self.action) / self.means
+
+    def reduced_ratio(self) -> tuple[float, float]:
+        """Two areas over the full grid: the mean over the points, and its standard error."""
+        ratios = np.array([run.mean for run in self.reduced]) / self.means
+        errors = [run.stderr / run.mean for run in self.full + self.reduced]
+        return float(ratios.mean()), float(np.linalg.norm(errors) / len(ratios))
+
+
+def compare(systems: list[rv.System], order: int | None = 8) -> Comparison:
+    """Sample each system and its two areas with separate seeds, and take the overload action."""
+    paper = [rv.overload(system) for system in systems]
+    full = [stored(rv.sample, system, SAMPLES, seed) for seed, system in enumerate(systems)]
+    reduced = [
+        stored(rv.sample, rv.two_area(system), SAMPLES, seed)
+        for seed, system in enumerate(systems, 100)
+    ]
+    x = np.array([(each.spare / each.sigma) ** 2 for each in paper])
+    return Comparison(systems, x, full, reduced, np.array([cut_action(s, order) for s in systems]))
+
+
+def by_strength(variant="a", noise=GAUSSIAN, correlation_time=100.0, order=8) -> Comparison:
+    stretch = correlation_time / 100  # keeps the range of the action
+    return compare([brazil_at(x * stretch, variant, noise, correlation_time) for x in X], order)
+
+
+def by_margin(noise=GAUSSIAN) -> Comparison:
+    return compare([rv.brazil("a", 0.18, noise, margin=margin) for margin in MARGINS])
+
+
+def altered(system: rv.System, inertia=1.0, damping=1.0, stiffness=1.0) -> rv.System:
+    """Variant (a) with scaled machines, and with all lines but the weak one made stiffer."""
+    grid = system.grid
+    coupling = stiffness * grid.coupling
+    coupling[3, 4] = coupling[4, 3] = grid.coupling[3, 4]
+    changed = rv.Grid(grid.power, inertia * grid.inertia, damping * grid.damping, coupling)
+    return rv.System(changed, system.sigma, system.noise, system.correlation_time)
+
+
+def by_machines() -> dict[str, tuple[np.ndarray, list[rv.System], list[rv.Sample]]]:
+    """Variant (a) at the paper's action 3, with one of three parameters scaled over decades."""
+    changes = {
+        "inertia": (np.logspace(-2, 4, 7), lambda f: altered(brazil_at(300), inertia=f)),
+        "damping": (np.logspace(-3, 2, 11), lambda f: altered(brazil_at(300), damping=f)),
+        "correlation time": (
+            np.logspace(-2, 1, 7),
+            lambda f: brazil_at(300 * f, correlation_time=100 * f),
+        ),
+    }
+    found = {}
+    for name, (factors, make) in changes.items():
+        factors = size(factors, np.array([0.1, 1, 10]))
+        systems = [make(factor) for factor in factors]
+        found[name] = (
+            factors,
+            systems,
+            [stored(rv.sample, s, SAMPLES, k) for k, s in enumerate(systems)],
+        )
+    return found
