@@ -9,6 +9,10 @@ parts:
       - file: book/reductions
       - file: book/wkb
       - file: book/results
+  - caption: Beyond the paper
+    numbered: 1
+    chapters:
+      - file: book/beyond
   - caption: Appendices
     chapters:
       - file: book/scorecard

@@ -20,8 +20,11 @@ LOOK: dict[str, dict[str, Any]] = {
     "full grid": {"color": "black", "marker": "o"},
     "two areas": {"color": SKY, "marker": "s", "mfc": "none", "ms": 7},
     "overload": {"color": ORANGE, "ls": "-"},
-    "optimal path": {"color": PURPLE, "ls": "--"},
+    "optimal path": {"color": "#332288", "ls": "--"},
     "hitting time": {"color": GREEN, "ls": "-."},
+    "solar": {"color": ORANGE, "marker": "v"},
+    "rare samples": {"color": RED, "marker": "D"},
+    "prediction": {"color": BLUE, "ls": "-"},
     "Fourier": {"color": PURPLE, "ls": "-"},
     "compound Poisson": {"color": "black", "ls": "--"},
 }

@@ -32,7 +32,7 @@ PAPER_SOLAR = [-2.497, 124.6, -898.7, 3.992e4, -4.310e5, 2.135e7]
 
 def stored(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """`function(*args, **kwargs)`, from a stored run if one has these arguments."""
-    if QUICK and function is rv.sample:
+    if QUICK and function in (rv.sample, rv.sample_rare):
         kwargs["progress"] = False
     return function(*args, **kwargs) if QUICK else STORE(function, *args, **kwargs)
 

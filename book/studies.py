@@ -4,6 +4,8 @@ import warnings
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 import rarevents as rv
 from rarevents._collocation import Problem
 from rarevents._optimal_path import _iamm_stages, _result
@@ -21,3 +23,20 @@ def iamm_stages(system: rv.System) -> list[rv.OptimalPath]:
     problem = Problem(system, rv.splits(system, 1)[0])
     stages = _iamm_stages(problem)
     return [_result(problem, path, finer.action) for path, finer in pairwise(stages)]
+
+
+def coverage(system: rv.System, rtol: float, seeds: int, long_rtol: float) -> dict[str, Any]:
+    """Rare runs with many seeds, and the mean of one long run to hold them against."""
+    runs = [rv.sample_rare(system, rtol, seed, progress=False) for seed in range(seeds)]
+    long = rv.sample_rare(system, long_rtol, seeds, progress=False)
+    means, stderrs = np.transpose([(run.mean, run.stderr) for run in runs])
+    return {"mean": long.mean, "stderr": long.stderr, "means": means, "stderrs": stderrs}
+
+
+def escapes(system: rv.System, count: int, last: int) -> dict[str, Any]:
+    """The fluctuation along the likeliest mode, once a second, before each of `count` splits."""
+    mode, time = rv.splits(system, 1)[0].mode, np.arange(-last, 1.0)
+    dt = rv.sample(system, 1, progress=False).dt
+    runs = [rv.trajectory(system, seed=seed, last=last + 3, dt=dt) for seed in range(count)]
+    paths = [np.interp(time, run.time - run.split_time, run.fluctuation @ mode) for run in runs]
+    return {"time": time, "paths": np.float32(paths), "split_times": [r.split_time for r in runs]}

@@ -1,5 +1,7 @@
 """The book's stored runs against fresh ones, so that none outlives a change of the physics."""
 
+import types
+
 import numpy as np
 import pytest
 from cases import data_file
@@ -35,7 +37,22 @@ def has_the_action(run):
     return run.result[-1].action == pytest.approx(rv.optimal_path(**run.arguments).action, rel=0.01)
 
 
+def is_confirmed(run):
+    """Whether a quick rare run with other random numbers agrees."""
+    stored = types.SimpleNamespace(**run.result) if isinstance(run.result, dict) else run.result
+    fresh = rv.sample_rare(run.arguments["system"], 0.15, seed=12345, progress=False)
+    return abs(np.log(fresh.mean / stored.mean)) < 4.5 * max(0.05, fresh.stderr / fresh.mean)
+
+
+def escapes_alike(run):
+    fresh = rv.sample(run.arguments["system"], 1).mean
+    return fresh == pytest.approx(run.result["split_times"][0], rel=1e-3)
+
+
 CHECKS = {
+    "rarevents.sample_rare": is_confirmed,
+    "studies.coverage": is_confirmed,
+    "studies.escapes": escapes_alike,
     "studies.iamm_stages": has_the_action,
     "rarevents.sample": repeats,
     "studies.mean_time": repeats,

@@ -68,9 +68,9 @@ def test_gaussian_action_scales_and_lies_between_the_fold_and_the_trial_paths():
     assert 1.5 < ratio("a", 1) < 2.23
 
 
-@pytest.mark.parametrize("inertia", [0, 0.5])
+@pytest.mark.parametrize("inertia", [0, 0.2])
 def test_fast_noise_gives_kramers_barrier_over_temperature(inertia):
-    time, angle = 1e-3, np.arcsin(0.5)
+    time, angle = 1e-2, np.arcsin(0.5)
     system = rv.System(pair(inertia=inertia, damping=2), 100, correlation_time=time)
     barrier, temperature = 2 * np.cos(angle) - 0.5 * (np.pi - 2 * angle), (100 * time) ** 2 / 4
     assert rv.optimal_path(system).action == pytest.approx(barrier / temperature, rel=1e-3)

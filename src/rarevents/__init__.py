@@ -10,10 +10,13 @@ from ._grid import Grid
 from ._hamiltonian import Hamiltonian
 from ._noise import Noise
 from ._optimal_path import OptimalPath, optimal_path
+from ._prediction import Prediction, predict
 from ._quality import DataWarning
+from ._rare import RareSample, sample_rare
 from ._read_series import read_series
 from ._reductions import ApproximationWarning, Overload, overload, two_area
-from ._sampling import LongRunWarning, Sample, sample
+from ._running import LongRunWarning
+from ._sampling import Sample, sample
 from ._series import Series
 from ._splits import Split, splits
 from ._step_size import CoarseStepWarning
@@ -34,6 +37,8 @@ __all__ = [
     "Noise",
     "OptimalPath",
     "Overload",
+    "Prediction",
+    "RareSample",
     "Run",
     "Sample",
     "Series",
@@ -48,9 +53,11 @@ __all__ = [
     "increment_factor",
     "optimal_path",
     "overload",
+    "predict",
     "read_run",
     "read_series",
     "sample",
+    "sample_rare",
     "splits",
     "trajectory",
     "two_area",

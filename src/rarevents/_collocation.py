@@ -19,6 +19,7 @@ from scipy.sparse.linalg import splu
 from ._checks import Floats
 from ._folds import saddle
 from ._hamiltonian import Hamiltonian
+from ._slip import Slip
 from ._splits import Split
 from ._system import System
 
@@ -69,13 +70,11 @@ class Problem:
         self.reach = _SPAN / slowest
         self.end = sparse.block_diag([normal[None], null_space(normal[None]).T]).toarray()
 
-        stretch = network.across(split.mode)
+        stretch, slip = network.across(split.mode), Slip.of(system, split)
         self.lead = self.theory._at_rest(self.theory._incidence[np.argmax(np.abs(stretch))])
         # The momentum drops in the time that the angle needs to cross the fold.
-        softening = network.capacity @ (np.sin(network.across(split.angle)) * stretch**3)
-        drive = softening * self.alpha * (split.mode @ split.fluctuation)
-        damping, mass = grid.damping @ split.mode**2, grid.inertia @ split.mode**2
-        self.layer: float = 1.5 * max((damping**2 / drive) ** (1 / 3), (mass**2 / drive) ** (1 / 5))
+        drive = slip.softening * self.alpha * slip.threshold
+        self.layer = 1.5 * max((slip.damping**2 / drive) ** (1 / 3), (slip.mass**2 / drive) ** 0.2)
 
     def mesh(self, intervals: int) -> Floats:
         """Even steps through the drop, and beyond it steps that grow; with their middles."""

@@ -9,6 +9,7 @@ where the scheme sets the constant matrix A = L D Lᵀ and `lead`.
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -73,6 +74,8 @@ class Lanes(NamedTuple):
     solved: Floats  # scratch
     fluctuation: Floats  # p of each source
     chance: Floats  # scratch
+    push: Floats  # in rare sampling, the shift of each source's normals
+    log_weight: Floats  # and the likelihood ratio that pays for it
     stream: NDArray[np.uint64]
     number: Ints  # the trajectory in each lane
     born: Ints  # the clock at its start
@@ -138,7 +141,7 @@ def _replace_split(swing: Swing, kicks: Kicks, batch: Batch) -> None:
 
 
 @inlined
-def _sines(swing: Swing, lanes: Lanes, wrap: bool) -> Any:
+def sines(swing: Swing, lanes: Lanes, wrap: bool) -> Any:
     """Set the sine across each line, and return each lane's widest angle across a line."""
     widest = spread(0.0)
     for line in range(len(swing.ends)):
@@ -161,7 +164,7 @@ def _subtract(total: Any, matrix: Rows, row: int, table: Floats) -> Any:
 
 
 @inlined
-def _move(swing: Swing, lanes: Lanes) -> None:
+def move(swing: Swing, lanes: Lanes) -> None:
     """Solve A a = F − γ w / dt by substitution, and advance the angles."""
     for node in range(len(swing.power)):
         force = swing.power[node] - swing.drag[node] * load(lanes.change, node)
@@ -178,18 +181,22 @@ def _move(swing: Swing, lanes: Lanes) -> None:
 
 
 @inlined
-def _diffuse(kicks: Kicks, lanes: Lanes, source: int, normal: Any) -> None:
+def _diffuse(kicks: Kicks, lanes: Lanes, source: int, normal: Any, tilted: bool) -> None:
+    if tilted:  # shift the normal, and weigh the trajectory by the ratio of the two densities
+        push = load(lanes.push, source)
+        store(lanes.log_weight, 0, load(lanes.log_weight, 0) - push * (normal + 0.5 * push))
+        normal = normal + push
     relaxed = kicks.decay * load(lanes.fluctuation, source) + kicks.drift[source]
     store(lanes.fluctuation, source, relaxed + kicks.deviation[source] * normal)
 
 
 @inlined
-def _kick(kicks: Kicks, lanes: Lanes) -> None:
+def kick(kicks: Kicks, lanes: Lanes, tilted: bool) -> None:
     """Advance p by its decay, its Brownian part and its frequent jumps."""
     for source in range(0, len(kicks.drift), 2):
         one, another = normal_pairs(lanes.stream)
-        _diffuse(kicks, lanes, source, one)
-        _diffuse(kicks, lanes, source + 1, another)
+        _diffuse(kicks, lanes, source, one, tilted)
+        _diffuse(kicks, lanes, source + 1, another, tilted)
     for table in range(1, len(kicks.bounds) - 1):
         first, count = kicks.bounds[table], kicks.bounds[table + 1] - kicks.bounds[table]
         store(lanes.chance, 0, uniforms(lanes.stream))
@@ -199,7 +206,7 @@ def _kick(kicks: Kicks, lanes: Lanes) -> None:
 
 
 @inlined
-def _jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
+def jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
     """Apply the rare jumps of this step, and return the clock of the next."""
     soonest = NEVER
     for lane in range(LANES):
@@ -211,41 +218,47 @@ def _jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
     return soonest
 
 
-def _compile(sources: str) -> Callable[[Swing, Kicks, Batch, int, bool], None]:
-    def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool) -> None:
-        """Advance a batch in place by `steps`, or until all its trajectories have split.
+@inlined
+def start_lanes(swing: Swing, kicks: Kicks, batch: Batch) -> None:
+    if batch.counters[STARTED] == 0:
+        for lane in range(LANES):
+            _start(swing, kicks, batch, lane)
 
-        With `through`, trajectories run on after their split and nothing is recorded.
-        """
-        len(sources)  # numba keys its cache by closure variables, but overlooks other files
-        lanes, counters = batch.lanes, batch.counters
-        if counters[STARTED] == 0:
-            for lane in range(LANES):
-                _start(swing, kicks, batch, lane)
-        end, next_jump = counters[CLOCK] + steps, 0
-        while counters[FINISHED] < len(batch.steps):
-            widest = _sines(swing, lanes, through)
-            if not through and any_above(widest, np.pi):
-                _replace_split(swing, kicks, batch)
-                next_jump = 0
-                continue
-            if counters[CLOCK] == end:
-                break
-            _move(swing, lanes)
-            _kick(kicks, lanes)
-            if next_jump <= counters[CLOCK]:
-                next_jump = _jump(kicks, lanes, counters[CLOCK])
-            counters[CLOCK] += 1
 
+def compiled(function: Callable[..., None]) -> Callable[..., None]:
+    """A kernel that releases the GIL, and is cached on disk where that is possible."""
+    # numba's cache overlooks changes in the files that a kernel calls into, but not a new name.
+    sources = "".join(map(inspect.getsource, (_simd, _random, sys.modules[__name__])))
+    function.__qualname__ += f"_{hashlib.sha256(sources.encode()).hexdigest()[:12]}"
     options = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
-        return njit(cache=True, **options)(advance)
+        return njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write the cache
-        return njit(**options)(advance)
+        return njit(**options)(function)
 
 
-_SOURCES = inspect.getsource(_simd) + inspect.getsource(_random)
-advance = _compile(hashlib.sha256(_SOURCES.encode()).hexdigest())
+@compiled
+def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool) -> None:
+    """Advance a batch in place by `steps`, or until all its trajectories have split.
+
+    With `through`, trajectories run on after their split and nothing is recorded.
+    """
+    lanes, counters = batch.lanes, batch.counters
+    start_lanes(swing, kicks, batch)
+    end, next_jump = counters[CLOCK] + steps, 0
+    while counters[FINISHED] < len(batch.steps):
+        widest = sines(swing, lanes, through)
+        if not through and any_above(widest, np.pi):
+            _replace_split(swing, kicks, batch)
+            next_jump = 0
+            continue
+        if counters[CLOCK] == end:
+            break
+        move(swing, lanes)
+        kick(kicks, lanes, False)
+        if next_jump <= counters[CLOCK]:
+            next_jump = jump(kicks, lanes, counters[CLOCK])
+        counters[CLOCK] += 1
 
 
 def new_batch(swing: Swing, kicks: Kicks, seed: int, first: int, count: int) -> Batch:
@@ -259,6 +272,8 @@ def new_batch(swing: Swing, kicks: Kicks, seed: int, first: int, count: int) -> 
         solved=nodes,
         fluctuation=np.zeros((len(kicks.drift), LANES)),
         chance=np.zeros((1, LANES)),
+        push=np.zeros((len(kicks.drift), LANES)),
+        log_weight=np.zeros((1, LANES)),
         stream=np.zeros((4, LANES), np.uint64),
         number=counts,
         born=counts,

@@ -11,6 +11,8 @@ from scipy import sparse
 from ._grid import Grid
 from ._noise import Noise
 from ._optimal_path import OptimalPath
+from ._prediction import Prediction
+from ._rare import RareSample
 from ._reductions import Overload
 from ._sampling import Sample
 from ._splits import Split
@@ -19,7 +21,9 @@ from ._system import System
 Arrays = dict[str, NDArray[Any]]
 
 # The only classes that a file can name. A field added to one needs a default, for older files.
-_RESULTS: dict[str, type] = {kind.__name__: kind for kind in [Sample, OptimalPath, Overload, Split]}
+_RESULTS: dict[str, type] = {
+    kind.__name__: kind for kind in [Sample, RareSample, Prediction, OptimalPath, Overload, Split]
+}
 
 
 def encode(value: Any, arrays: Arrays) -> Any:

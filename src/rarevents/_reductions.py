@@ -15,7 +15,7 @@ from ._grid import Grid
 from ._noise import Noise
 from ._splits import Split, chosen_split
 from ._system import System
-from ._units import format_time
+from ._units import exp_or_inf, format_time
 
 
 class ApproximationWarning(UserWarning):
@@ -78,7 +78,7 @@ class Overload:
     @property
     def hitting_time(self) -> float:
         """In seconds; infinite if no float can hold it."""
-        return math.exp(self.log_hitting_time) if self.log_hitting_time < 709 else math.inf
+        return exp_or_inf(self.log_hitting_time)
 
     def __repr__(self) -> str:
         return (

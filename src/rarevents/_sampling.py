@@ -1,32 +1,24 @@
 """Direct sampling of the time to desynchronization."""
 
-import os
+import itertools
 import time
 import warnings
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
 from . import _checks as check
 from ._checks import Floats, Ints
 from ._kernel import CLOCK, FINISHED, Batch, advance, copied, new_batch
+from ._running import LONG, PATIENCE, LongRunWarning, Runner, cores, sliced
 from ._scheme import Stepper, stepper
 from ._simd import LANES
 from ._step_size import checked_step
 from ._system import System
 from ._units import format_time
 
-_SLICE = 0.2  # seconds of work between looks at the progress, the time limit and Ctrl-C
-_PATIENCE = 3.0  # seconds before a run is judged
-_LONG = 300.0  # seconds: a run expected to take longer says so
 _BATCH = 750  # trajectories per task on a user's executor
-
-
-class LongRunWarning(UserWarning):
-    """A run will take long; the message gives an estimate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,22 +109,14 @@ def sample(
     ]
     advance(steps.swing, steps.kicks, batches[0], 0, False)  # compile here, where Ctrl-C works
 
-    with ExitStack() as stack:
-        pool = executor or stack.enter_context(ThreadPoolExecutor(count))
-        bar = stack.enter_context(
-            tqdm(total=samples, unit=" samples", delay=1, leave=False, disable=not progress)
-        )
+    with Runner(executor, " samples", progress) as runner:
         watch = _Watch(samples, dt, limit)
         while running := [k for k in range(count) if _finished(batches[k]) < len(batches[k].steps)]:
+            runner.show(sum(map(_finished, batches)), samples)
             watch.judge(batches)
-            futures = [pool.submit(_advanced, steps, batches[k]) for k in running]
-            try:
-                for k, future in zip(running, futures, strict=True):
-                    batches[k] = future.result()
-                    bar.update(sum(map(_finished, batches)) - bar.n)
-            finally:
-                for future in futures:
-                    future.cancel()
+            advanced = runner.map(_advanced, [batches[k] for k in running], steps)
+            for k, batch in zip(running, advanced, strict=True):
+                batches[k] = batch
 
     return Sample(
         times=event_time(np.concatenate([batch.steps for batch in batches]), dt),
@@ -149,23 +133,17 @@ def event_time(steps: Ints, dt: float) -> Floats:
     return (steps - 0.5) * dt
 
 
-def cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 def _finished(batch: Batch) -> int:
     return int(batch.counters[FINISHED])
 
 
-def _advanced(steps: Stepper, batch: Batch) -> Batch:
+def _advanced(batch: Batch, steps: Stepper) -> Batch:
     """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
     (swing, kicks, _), batch = copied(steps), copied(batch)
-    end, stride = time.perf_counter() + _SLICE, 1
-    while _finished(batch) < len(batch.steps) and (now := time.perf_counter()) < end:
-        advance(swing, kicks, batch, stride, False)
-        if time.perf_counter() - now < _SLICE / 50:
-            stride *= 2
+    for _ in sliced(itertools.count()):
+        if _finished(batch) == len(batch.steps):
+            break
+        advance(swing, kicks, batch, 1 + 50_000 // len(swing.ends), False)
     return batch
 
 
@@ -179,7 +157,7 @@ class _Watch:
     def judge(self, batches: list[Batch]) -> None:
         elapsed = time.perf_counter() - self.began
         simulated = self.dt * sum(map(_simulated_steps, batches))
-        if not simulated or elapsed < min(_PATIENCE, self.limit):
+        if not simulated or elapsed < min(PATIENCE, self.limit):
             return
         finished = sum(map(_finished, batches))
         # Splits come at a nearly constant rate. If none has come, the expected count is below 3
@@ -193,7 +171,7 @@ class _Watch:
         )
         if elapsed >= self.limit:
             raise TimeoutError(f"time_limit reached: {outlook}, or raise time_limit")
-        if not self.warned and (total > _LONG or not finished):
+        if not self.warned and (total > LONG or not finished):
             self.warned = True
             warnings.warn(f"{outlook}; Ctrl-C stops the run", LongRunWarning, stacklevel=3)
 

@@ -30,15 +30,19 @@ STABILIZER = 0.27
 _FREQUENT, _GAUSSIAN = 0.2, 1e6
 
 
+Marks = dict[int, np.ndarray]
+
+
 class Stepper(NamedTuple):
     swing: Swing
     kicks: Kicks
     position: Ints  # of each node among the kernel's
 
 
-def stepper(system: System, scheme: str, dt: float) -> Stepper:
+def stepper(system: System, scheme: str, dt: float, without: Marks | None = None) -> Stepper:
+    """`without` marks the jumps of each node that the caller applies; their drift is kept."""
     swing, position = _swing(system, scheme, dt)
-    return copied(Stepper(swing, _kicks(system, scheme, dt), position))
+    return copied(Stepper(swing, _kicks(system, scheme, dt, without or {}), position))
 
 
 def _rows(matrix: sparse.sparray) -> Rows:
@@ -75,7 +79,7 @@ def _swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
     return swing, position
 
 
-def _kicks(system: System, scheme: str, dt: float) -> Kicks:
+def _kicks(system: System, scheme: str, dt: float, without: Marks) -> Kicks:
     lapse = dt / system.correlation_time
     if scheme == "euler":
         decay, shrink = 1 - lapse, 1.0
@@ -91,7 +95,8 @@ def _kicks(system: System, scheme: str, dt: float) -> Kicks:
         smooth, seldom = expected > _GAUSSIAN, expected < _FREQUENT
         variance[source] = noise.brownian * strength**2 * dt + (expected * jump**2)[smooth].sum()
         drift[source] = -(expected * jump)[~smooth].sum()
-        rare.append(np.array([expected, jump, np.full(len(jump), source)])[:, seldom])
+        here = seldom & ~without.get(int(node), np.False_)
+        rare.append(np.array([expected, jump, np.full(len(jump), source)])[:, here])
         for k in np.flatnonzero(~smooth & ~seldom):
             counts, chances = _poisson(expected[k])
             tables.append(np.array([chances, jump[k] * counts, np.full(len(counts), source)]))

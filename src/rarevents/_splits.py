@@ -59,12 +59,20 @@ def splits(system: System, count: int = 3) -> list[Split]:
 
     Each line is ranked by linear response, and those that might matter are followed to a fold.
     """
+    return _searched(system, check.integer("count", count, minimum=1), np.inf)
+
+
+def relevant_splits(system: System) -> list[Split]:
+    """The splits that might add a ten-thousandth to the rate of the likeliest; 100 at most."""
+    return _searched(system, 100, 9.0)
+
+
+def _searched(system: System, count: int, window: float) -> list[Split]:
     check.instance("system", system, System)
-    count = check.integer("count", count, minimum=1)
-    search = _Search(system, count)
+    search = _Search(system, count, window)
     search.run(system.sigma)
     if search.found and not search.cost.gaussian:
-        search.run(_widened(search.cost, search.ranked()[-1].action))
+        search.run(_widened(search.cost, search.ranked()[-1].action + min(window, 9.0)))
     if not search.found:
         raise ValueError("the noise reaches no fold of this grid: no line that it loads gives way")
     return search.ranked()
@@ -81,7 +89,8 @@ def chosen_split(system: System, split: Split | None) -> Split:
 
 
 class _Search:
-    def __init__(self, system: System, count: int) -> None:
+    def __init__(self, system: System, count: int, window: float) -> None:
+        self.window = window  # of the action above the least
         self.grid, self.cost, self.count = system.grid, Cost.of(system), count
         self.network = self.grid._network
         rest = self.grid.operating_point()
@@ -93,7 +102,8 @@ class _Search:
         self.tried: set[tuple[int, int]] = set()
 
     def ranked(self) -> list[Split]:
-        return sorted(self.found.values(), key=lambda split: split.action)[: self.count]
+        best = sorted(self.found.values(), key=lambda split: split.action)[: self.count]
+        return [split for split in best if split.action <= best[0].action + self.window]
 
     def run(self, sigma: Floats) -> None:
         for line, side in self._candidates(sigma):
@@ -105,10 +115,12 @@ class _Search:
 
     def _bound(self) -> float:
         """The estimate beyond which a line no longer matters."""
-        ranked = self.ranked()
-        if ranked and len(self.tried) >= _SPARE_SEARCHES + 3 * self.count:
+        if not (ranked := self.ranked()):
+            return np.inf
+        if len(self.tried) >= _SPARE_SEARCHES + 3 * len(ranked):
             return _SAFETY * ranked[0].action
-        return _SAFETY * ranked[-1].action if len(ranked) == self.count else np.inf
+        full = len(ranked) == self.count
+        return _SAFETY * (ranked[-1].action if full else ranked[0].action + self.window)
 
     def _candidates(self, sigma: Floats) -> Iterator[tuple[int, int]]:
         """Lines and directions by their linear estimate, which is refined only when it is due."""

@@ -69,7 +69,9 @@ def line_modes(system: System) -> Modes:
     return Modes(*modes[:, columns[4] > 1e-9 * columns[4].max()])  # the lines that feel the noise
 
 
-def accurate_step(system: System, largest_action: float = _LARGEST_ACTION) -> float:
+def accurate_step(
+    system: System, largest_action: float = _LARGEST_ACTION, bias: float = _BIAS
+) -> float:
     """The implicit scheme's step for a bias well under 1 %, to two digits.
 
     The scheme's main error is the inertia β K dt² that it adds to a mode. Scaling arguments give
@@ -91,19 +93,19 @@ def accurate_step(system: System, largest_action: float = _LARGEST_ACTION) -> fl
     drive = capacity * strength
     slip = np.maximum((damping**2 / drive) ** (2 / 5), (mass**2 / drive) ** (2 / 9))
     lag = STABILIZER * capacity / friction  # the added inertia over the friction, per dt²
-    bias = (
+    error = (
         0.05 * lag * np.sqrt(action * alpha / slip)  # the threshold that the slip sets
         + (1.25 - damping / friction) * lag * action * alpha  # the variance of the angle
         + action * alpha**2 / 12  # p is seen only once a step
         + 0.15 * lag / (slip + (headroom / strength) ** 2)  # the slip's share of a short time
         + 0.15 * lag * np.sqrt(action) * np.minimum(reach, 1) ** 2 / slip  # overshoot of a jump
-        + 10 * _BIAS / slip**2  # keeps the step where the error is of second order
+        + 10 * bias / slip**2  # keeps the step where the error is of second order
     )
     # The added inertia also lets a noisy node with hardly any friction of its own rattle.
     grid, noisy = system.grid, system.sigma > 0
     own = (grid.damping + grid.inertia * alpha) * grid._network.node_capacity
     rattle = 10 * system.sigma[noisy] ** 2 / own[noisy]
-    return _two_digits(np.sqrt(_BIAS / max((risk * bias).max(), rattle.max())))
+    return _two_digits(np.sqrt(bias / max((risk * error).max(), rattle.max())))
 
 
 def stable_euler_step(grid: Grid) -> float:

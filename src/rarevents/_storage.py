@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._records import Arrays, decode, encode, fingerprint
-from ._sampling import cores
+from ._running import cores
 
 FORMAT = 1
 _WITHOUT_EFFECT = ("executor", "progress", "time_limit")  # on the result

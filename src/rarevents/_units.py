@@ -18,7 +18,7 @@ def format_time(seconds: float, stderr: float | None = None) -> str:
     The time has three significant digits or, with a standard error, as many as the error's two.
     """
     name, unit = next(((n, u) for n, u in _UNITS if seconds >= 2 * u), ("s", 1.0))
-    if not 0 < seconds < 1e12 * YEAR:
+    if not 0 < seconds < 1e10 * YEAR:
         return f"{seconds / YEAR:.2g} years" if seconds > 0 else f"{seconds:g} s"
     if stderr is not None and 0 < stderr < math.inf:
         values, decimals = [seconds, stderr], 1 - math.floor(math.log10(stderr / unit))
@@ -26,3 +26,7 @@ def format_time(seconds: float, stderr: float | None = None) -> str:
         values, decimals = [seconds], 2 - math.floor(math.log10(seconds / unit))
     texts = [f"{round(value / unit, decimals):,.{max(decimals, 0)}f}" for value in values]
     return f"{' ± '.join(texts)} {name}"
+
+
+def exp_or_inf(log_seconds: float) -> float:
+    return math.exp(log_seconds) if log_seconds < 709 else math.inf

@@ -1,0 +1,104 @@
+"""The plan of a rare sampling run. Theory guides it, which affects its cost and not its result."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ._deviations import Cost
+from ._ensemble import Ladders
+from ._noise import Noise
+from ._random import alias_table
+from ._scheme import Stepper, stepper
+from ._simd import LANES
+from ._slip import Slip
+from ._splits import Split
+from ._system import System
+
+# These four set the cost, which changes little if any is doubled or halved.
+_PER_BIN = 4  # walkers
+_STRIDE = 2.0  # the variance of the action of a walker near the top, between two redrawings
+_RUNG = 0.5  # bins per unit of action near the top
+_TILT = 0.9  # of the optimal push; a little less keeps the weights tame where the score is rough
+
+
+class Guide(NamedTuple):
+    """What theory expects of one split."""
+
+    split: Split
+    slip: Slip
+    reach: float  # the value of q / α + g x + m x' at the split, which is the unit of the score
+    action: float  # with the overshoot that fast noise needs
+    steepness: float  # d(action) / d(score) at the top
+    memory: float  # seconds in which the mode forgets its state
+
+    @classmethod
+    def of(cls, system: System, split: Split) -> "Guide":
+        slip, time = Slip.of(system, split), system.correlation_time
+        # g x at the fold, and by it the time that the angle takes to follow q
+        travel = abs(
+            system.grid.damping * split.mode @ (split.angle - system.grid.operating_point())
+        )
+        lag = float(travel / slip.threshold)
+        overshoot = 1 + 8 / 3 * lag / time  # exact for very slow and very fast Gaussian noise
+        return cls(
+            split=split,
+            slip=slip,
+            reach=slip.threshold * time + 2 * lag * slip.threshold,
+            action=split.action * overshoot,
+            steepness=slip.momentum * slip.threshold * overshoot,
+            memory=max(time + lag, 2 * slip.mass / slip.damping),
+        )
+
+
+class Plan(NamedTuple):
+    steps: Stepper
+    ladders: Ladders
+    walkers: int
+
+
+def plan(system: System, guides: list[Guide], dt: float) -> Plan:
+    grid, time = system.grid, system.correlation_time
+    noisy = np.flatnonzero(system.sigma)
+    modes = np.array([guide.split.mode / guide.reach for guide in guides])
+    steepness = np.array([guide.steepness for guide in guides])
+    # The momentum of each source near the top of each ladder
+    momenta = steepness[:, None] * time * modes[:, noisy]
+    full = np.array([guide.split.momentum for guide in guides])
+    tilted = Cost.of(system).each(partial(Noise.cgf, derivative=2), full)[:, noisy]
+    interval = _STRIDE / np.max(np.sum((momenta * system.sigma[noisy]) ** 2 * tilted, axis=1))
+    steps = max(1, round(min(interval, min(guide.memory for guide in guides) / 10) / dt))
+
+    large = {}
+    for column, node in enumerate(noisy.tolist()):
+        noise = system.noise[node]
+        gain = np.outer(momenta[:, column], system.sigma[node] * noise.sizes).max(axis=0)
+        large[node] = (gain > 1.5) & (noise.rates * dt < 0.01)
+    source = np.concatenate([np.full(large[node].sum(), k) for k, node in enumerate(large)])
+    size = np.concatenate([system.sigma[n] * system.noise[n].sizes[large[n]] for n in large])
+    expected = np.concatenate([system.noise[n].rates[large[n]] for n in large]) * steps * dt
+    if expected.sum() > 0.3:  # so many that the kernel meets them often enough by itself
+        large, source, size, expected = {}, source[:0], size[:0], expected[:0]
+    tried = np.sqrt(expected) / np.sqrt(expected).sum()
+
+    kernel = stepper(system, "implicit", dt, without=large)
+    order, padding = np.argsort(kernel.position), ((0, 0), (0, len(noisy) % 2))
+    on_angles = (modes * grid.damping)[:, order]
+    on_p = np.pad(time * modes[:, noisy], padding)
+    top = np.array([1 + min(0.5, 1.8 * each.slip.unit / each.slip.threshold) for each in guides])
+    ladders = Ladders(
+        steps,
+        np.hstack([on_angles, (modes * grid.inertia / dt)[:, order], on_p]),
+        on_angles @ kernel.swing.rest,
+        top,
+        levels := max(8, math.ceil(_RUNG * np.max(steepness * top))),
+        _TILT * np.pad(momenta, padding) * kernel.kicks.deviation,
+        np.sqrt(2 / np.array([guide.action for guide in guides])),
+        *alias_table(tried),
+        source.astype(np.int64),
+        size,
+        expected / tried,
+        float(np.exp(-expected.sum())),
+    )
+    return Plan(kernel, ladders, LANES * math.ceil(_PER_BIN * (levels * len(guides) + 4) / LANES))

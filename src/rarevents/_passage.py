@@ -1,0 +1,94 @@
+"""The mean time for q' = −α q + s ξ to get from 0 to a threshold."""
+
+import numpy as np
+from scipy.integrate import quad
+from scipy.linalg import lu_factor, lu_solve, toeplitz
+from scipy.special import dawsn, erfcx
+
+from ._deviations import Cost
+from ._noise import Noise
+
+_LARGEST_ACTION = 120.0  # that the mesh resolves
+
+
+def log_passage_time(
+    noise: Noise, strength: float, correlation_time: float, threshold: float
+) -> float:
+    """The logarithm of that time in seconds."""
+    cost = Cost([(noise, np.array([0]))], np.array([strength]), correlation_time)
+    if (momentum := cost.cheapest(np.ones(1), threshold)) is None:
+        return np.inf
+    action = float(cost.actions(momentum)[0])
+    if cost.gaussian or action > _LARGEST_ACTION:  # with jumps: a Gaussian's prefactor
+        return _log_siegert(np.sqrt(action)) + np.log(correlation_time)
+    # The mesh starts where q is far too rare to matter, but not further out than it need be.
+    spread = strength * np.sqrt(correlation_time / 2)
+    depth = max(5 * spread, min(threshold, -strength * noise.sizes.min(initial=0)))
+    cells = np.clip(25 * momentum[0] * threshold, 300, 1500) * threshold / (threshold + depth)
+    cells = max(int(cells) // 2, 10)
+    coarse, fine = (
+        _log_chain_time(noise, strength, correlation_time, threshold, depth, count)
+        for count in (cells, 2 * cells)
+    )
+    return fine + (fine - coarse) / 3
+
+
+def _log_siegert(y: float) -> float:
+    """ln of √π ∫₀^y exp(u²) (1 + erf u) du, the exact α <T> of Gaussian noise (Siegert, 1951)."""
+    rest = quad(erfcx, 0, min(y, 30))[0] * np.exp(-(y**2))
+    return y**2 + np.log(np.sqrt(np.pi) * (2 * dawsn(y) - rest))
+
+
+def _log_chain_time(
+    noise: Noise,
+    strength: float,
+    correlation_time: float,
+    threshold: float,
+    depth: float,
+    cells: int,
+) -> float:
+    """The same for a Markov chain with `cells` steps from 0 to the threshold."""
+    step = threshold / cells
+    origin = min(int(depth / step) + 1, 8 * cells)
+    q = step * np.arange(-origin, cells)
+    count, order = len(q), np.argsort(np.abs(noise.sizes))
+    jumps, rates = strength * noise.sizes[order] / step, noise.rates[order].copy()
+
+    # The chain's rates stay positive only with enough diffusion. Where the Brownian part is too
+    # small, the smallest jumps are made part of it, since they differ least from it.
+    variance = (strength / step) ** 2
+    pull = np.abs(q).max() / step / correlation_time
+    beyond = np.cumsum((rates * (np.abs(jumps) + 0.25))[::-1])[::-1]
+    before = noise.brownian * variance + np.cumsum(rates * jumps**2) - rates * jumps**2
+    rates[np.abs(jumps) < 1] = 0
+    rates *= 1 - ((pull + beyond - before) / (noise.rates[order] * jumps**2)).clip(0, 1)
+
+    # A jump is shared between the two nearest points; diffusion and drift restore mean and
+    # variance.
+    lower = np.floor(jumps)
+    share = jumps - lower
+    targets = np.concatenate([lower, lower + 1]).clip(-count, count).astype(int) + count
+    spectrum = 1.0 * np.bincount(
+        targets, np.concatenate([rates * (1 - share), rates * share]), 2 * count + 1
+    )
+    spectrum[count] = 0
+    diffusion = variance - rates @ (jumps**2 + share * (1 - share))
+    drift = -q / step / correlation_time - rates @ jumps
+    up, down = ((np.maximum(diffusion, np.abs(drift)) + sign * drift) / 2 for sign in (1, -1))
+
+    moves = toeplitz(spectrum[count:0:-1], spectrum[count:-1])
+    moves[:, 0] += np.cumsum(spectrum)[count - 1 :: -1]  # what would leave below stays at the edge
+    escape = np.cumsum(spectrum[::-1])[::-1][:count:-1].copy()
+    # The threshold is the edge of the last cell, so half of what lands on it is still below.
+    moves[:, -1] += spectrum[:count:-1] / 2
+    escape -= spectrum[:count:-1] / 2
+    moves += np.diag(up[:-1], 1) + np.diag(down[1:], -1)
+    escape[-1] += up[-1]
+    np.fill_diagonal(moves, 0)
+
+    # Time per return to 0, over the chance to escape first. Returns are quick, so these equations
+    # are well conditioned, and their solution takes no differences that could swamp a tiny chance.
+    others = np.arange(count) != origin
+    matrix = (np.diag(moves.sum(axis=1) + escape) - moves)[np.ix_(others, others)]
+    visits = lu_solve(lu_factor(matrix.T), moves[origin, others])
+    return float(np.log(1 + visits.sum()) - np.log(escape[origin] + visits @ escape[others]))

@@ -1,0 +1,90 @@
+"""How far the noise must pass a fold for the angle to slip through it.
+
+Along the fold's mode, g x' = (q − q_c) + K x² / 2, where q has the noise strength s. In the time
+unit b = (2 g² / (K s))^(2/5), and with q − q_c in units of s √b, this is x' = x² + W. Seen from far
+below, the blow-up of x acts like a wall that absorbs W at a level w*, which depends only on W's
+drift.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ._splits import Split
+from ._system import System
+
+LARGEST_DRIFT = 3.0  # beyond it the wall's level is extrapolated
+
+
+class Slip(NamedTuple):
+    """The motion along a split's mode, with q = mode · p."""
+
+    mass: float
+    damping: float  # g
+    softening: float  # K
+    strength: float  # s
+    threshold: float  # q_c
+    momentum: float  # of q at the fold
+
+    @classmethod
+    def of(cls, system: System, split: Split) -> "Slip":
+        grid, network, mode = system.grid, system.grid._network, split.mode
+        softening = network.capacity @ (
+            np.sin(network.across(split.angle)) * network.across(mode) ** 3
+        )
+        parts = grid.inertia @ mode**2, grid.damping @ mode**2, softening
+        noise = np.linalg.norm(system.sigma * mode), mode @ split.fluctuation
+        return cls(*map(float, (*parts, *noise, mode @ split.momentum / (mode @ mode))))
+
+    @property
+    def time(self) -> float:
+        """b, in seconds."""
+        return (2 * self.damping**2 / (self.softening * self.strength)) ** (2 / 5)
+
+    @property
+    def unit(self) -> float:
+        """s √b, the distance that q wanders while the angle slips."""
+        return self.strength * self.time**0.5
+
+
+def wall(drift: float) -> float:
+    """w* for a W that drifts down at the rate `drift`."""
+    inside = min(drift, LARGEST_DRIFT)
+    low = np.floor(4 * inside) / 4
+    level = np.interp(inside, [low, low + 0.25], [_solved_wall(low), _solved_wall(low + 0.25)])
+    return float(
+        level * max(1, drift / LARGEST_DRIFT) ** (2 / 3)
+    )  # as the optimal path's overshoot
+
+
+@cache
+def _solved_wall(drift: float, points: int = 100) -> float:
+    """From the backward equation (x² + w) Q_x + drift Q_w + Q_ww / 2 = 0.
+
+    A path that comes from far below has its drift reversed. On such paths exp(−2 drift w*) is the
+    mean Q of exp(−2 drift W) at the blow-up; without drift, w* is the mean of W. The equation is
+    differenced upwind, to second order, in the angle θ = arctan(x).
+    """
+    theta, w = np.linspace(-np.pi / 2, np.pi / 2, points), np.linspace(-6, 10, 2 * points)
+    speed = (np.sin(theta)[:, None] ** 2 + w * np.cos(theta)[:, None] ** 2).ravel()
+    ahead = sparse.diags_array([-1.5, 2, -0.5], offsets=[0, 1, 2], shape=(points, points)).tolil()
+    ahead[-2, -2:] = -1, 1
+    behind = ahead[::-1, ::-1]
+    step = w[1] - w[0]
+    down, up = 0.5 / step**2 - drift / (2 * step), 0.5 / step**2 + drift / (2 * step)
+    wander = sparse.diags_array(
+        [down, -down - up, up], offsets=[-1, 0, 1], shape=(len(w),) * 2
+    ).tolil()
+    wander[0, 1] = wander[-1, -2] = down + up  # reflecting ends, both far from where it matters
+
+    same = sparse.eye_array(len(w))
+    operator = sparse.kron(sparse.eye_array(points), wander)
+    for rate, difference in [(speed.clip(min=0), ahead), ((-speed).clip(min=0), behind)]:
+        operator += sparse.diags_array(rate / (theta[1] - theta[0])) @ sparse.kron(difference, same)
+    inner = sparse.csc_array(operator)[: -len(w)]
+    ending = np.exp(-2 * drift * w) if drift else w
+    solution = splu(inner[:, : -len(w)]).solve(-inner[:, -len(w) :] @ ending)
+    return float(-np.log(solution[0]) / (2 * drift) if drift else solution[0])
