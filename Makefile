@@ -2,12 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 UV := uv==0.13.15
+# The matrices are small, so threads in the linear algebra would only wait for each other.
+export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book test lint artifacts expected bench lock clean
+.PHONY: book lab test lint artifacts expected bench lock clean
 
 book: $(READY)  ## the HTML book, with warnings as errors
 	rm -rf _build
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter-book build . -W -n --keep-going
+
+lab: $(READY)  ## the chapters as notebooks
+	cd book && PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab
 
 test: lint  ## lint, types, the library's tests, the chapters, and the built book if there is one
 	$(BIN)/pytest
@@ -19,7 +24,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 artifacts: $(READY)  ## compute the stored runs that are missing, and list the unused ones
-	$(BIN)/python book/make_artifacts.py
+	$(BIN)/python book/make_artifacts.py $(SCHEDULER)
 
 expected: $(READY)  ## record the chapters' present output as the expected one
 	$(BIN)/python tests/chapters.py --record $(CHAPTERS)
@@ -39,6 +44,8 @@ $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q $(UV)
 	$(BIN)/uv pip install -q --python $(BIN)/python -r requirements.txt -e .
+	mkdir -p .venv/etc/jupyter/labconfig
+	cp book/lab.json .venv/etc/jupyter/labconfig/default_setting_overrides.json
 	touch $@
 
 # The peers get an environment of their own, so that the book's does not depend on them.

@@ -27,6 +27,13 @@ sphinx:
       - sphinx_book_theme
       - sphinxcontrib.bibtex
       - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    default_role: code
+    napoleon_use_ivar: true
+    nitpick_ignore_regex: [["py:.*", ".*"]]  # there is no inventory of other libraries offline
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     html_context: {default_mode: light}

@@ -13,11 +13,15 @@ parts:
     numbered: 1
     chapters:
       - file: book/beyond
+      - file: book/yours
   - caption: Appendices
     chapters:
+      - file: book/methods
       - file: book/scorecard
       - file: book/derivation
       - file: book/sampler
       - file: book/speed
       - file: book/files
+      - file: book/api
+      - file: book/extending
       - file: book/bibliography

@@ -7,6 +7,7 @@ The variable RAREVENTS_BOOK selects how the chapters run:
 - "artifacts": at full size, with new runs going to artifacts/, as `make artifacts` does.
 """
 
+import inspect
 import math
 import os
 import re
@@ -24,6 +25,7 @@ QUICK = MODE == "quick"
 BOOK = Path(__file__).resolve().parent
 ARTIFACTS = BOOK / "artifacts"
 STORE = rv.Store(ARTIFACTS) if MODE == "artifacts" else rv.Store(BOOK / "my-runs", ARTIFACTS)
+EXECUTOR: Any = None  # any concurrent.futures.Executor, for the runs that are computed
 
 # k3 to k8 of standardized one-second increments: Ritmeester and Meyer-Ortmanns (2022), Table 1.
 PAPER_WIND = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
@@ -34,6 +36,8 @@ def stored(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """`function(*args, **kwargs)`, from a stored run if one has these arguments."""
     if QUICK and function in (rv.sample, rv.sample_rare):
         kwargs["progress"] = False
+    if EXECUTOR is not None and "executor" in inspect.signature(function).parameters:
+        kwargs["executor"] = EXECUTOR
     return function(*args, **kwargs) if QUICK else STORE(function, *args, **kwargs)
 
 
@@ -73,3 +77,9 @@ def moments_over_cumulants(cumulants: Iterable[float]) -> np.ndarray:
             sum(math.comb(n - 1, j - 1) * k[j] * moments[n - j] for j in range(1, n + 1))
         )
     return np.divide(moments[3:], k[3:])
+
+
+def keep(figure: Any, name: str) -> None:
+    """Under `make artifacts`, save a figure for the README and the opening page."""
+    if MODE == "artifacts":
+        figure.savefig(BOOK / "figures" / f"{name}.png")

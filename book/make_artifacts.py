@@ -6,8 +6,10 @@ Each run is stored as soon as it is done, so an interrupted call resumes where i
 import contextlib
 import io
 import os
+import sys
 import time
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from pathlib import Path
 
 import jupytext
@@ -35,10 +37,23 @@ def report(folder: Path, used: set[Path]) -> None:
         print(f"unused: {path}")
 
 
-if __name__ == "__main__":
+def main(executor: Executor | None = None) -> None:
     os.environ.update(RAREVENTS_BOOK="artifacts", MPLBACKEND="agg")
     import booktools
 
+    booktools.EXECUTOR = executor
     os.chdir(booktools.BOOK)
-    run_chapters(page for page in sorted(Path().glob("*.md")) if "{code-cell}" in page.read_text())
+    run_chapters(
+        page for page in sorted(Path().glob("*.md")) if "{code-cell}" in page.read_text("utf-8")
+    )
     report(booktools.ARTIFACTS, booktools.STORE.used)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:  # the address of a Dask scheduler
+        from distributed import Client
+
+        with Client(sys.argv[1]) as client:
+            main(client.get_executor())
+    else:
+        main()

@@ -29,10 +29,10 @@ SETTINGS = {"lags": (2, 4, 10, 20, 60, 120, 300), "windows": (900, 1800, 3600, 1
 DETREND = 3600
 
 
-def read(file: str) -> rv.Series:
+def data_path(file: str) -> Path:
     if "RAREVENTS_DATA" not in os.environ:
         raise FileNotFoundError(f"these statistics need {file}; set RAREVENTS_DATA to its folder")
-    return rv.read_series(Path(os.environ["RAREVENTS_DATA"], file))
+    return Path(os.environ["RAREVENTS_DATA"], file)
 
 
 def histogram(increments: np.ndarray) -> dict[str, np.ndarray]:
@@ -44,7 +44,7 @@ def histogram(increments: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def summary(file: str, hours: Any, credit: str, lags: Any, windows: Any, seed: int) -> dict:
-    whole = read(file)
+    whole = rv.read_series(data_path(file))
     series = whole.during(*hours)
     steps = series.increments()
     with warnings.catch_warnings(action="ignore", category=rv.DataWarning):  # the chapter tells
@@ -82,7 +82,9 @@ def draw(path: Path) -> None:
 
     fig, axes = plt.subplots(2, 2, sharex=True, sharey="row", figsize=(6.8, 4))
     for row, (name, source), unit in zip(axes, SOURCES.items(), ["kW", "W/m²"], strict=True):
-        fit = rv.calibrate(read(source["file"]), detrend=DETREND, hours=source["hours"])
+        fit = rv.calibrate(
+            rv.read_series(data_path(source["file"])), detrend=DETREND, hours=source["hours"]
+        )
         middle = len(fit.series.values) // 2
         kicks = fit.sigma * fit.noise.increments(2, 3600, seed=0)
         generated = lfilter([1], [1, -np.exp(-2 / fit.correlation_time)], kicks)

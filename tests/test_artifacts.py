@@ -1,9 +1,12 @@
 """The book's stored runs against fresh ones, so that none outlives a change of the physics."""
 
 import types
+import warnings
 
+import europe
 import numpy as np
 import pytest
+import studies
 from cases import data_file
 from chapters import BOOK
 
@@ -49,7 +52,22 @@ def escapes_alike(run):
     return fresh == pytest.approx(run.result["split_times"][0], rel=1e-3)
 
 
+def ranks_alike(run):
+    data_file(run.arguments["file"])
+    return np.allclose(europe.likeliest_splits(**run.arguments)["rows"], run.result["rows"])
+
+
+def loads_alike(run):
+    """The smaller cases of the survey."""
+    small = [name for name in run.result if studies.case_path(name).stat().st_size < 50_000]
+    with warnings.catch_warnings(action="ignore"):
+        loading = [name for name in small if "error" not in run.result[name]]
+        return all(rv.read_grid(studies.case_path(name)).power.any() for name in loading)
+
+
 CHECKS = {
+    "europe.likeliest_splits": ranks_alike,
+    "studies.survey": loads_alike,
     "rarevents.sample_rare": is_confirmed,
     "studies.coverage": is_confirmed,
     "studies.escapes": escapes_alike,

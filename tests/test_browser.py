@@ -1,11 +1,16 @@
 """The built book in Chromium, opened from disk. `make book` must have run."""
 
+import contextlib
 import os
 import shutil
+import socket
+import subprocess
+import sys
+import time
 
 import pytest
 from chapters import BOOK
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 HTML = BOOK.parent / "_build" / "html" / "book"
 CHROMIUM = shutil.which("chromium")
@@ -48,3 +53,62 @@ def test_page_reads_offline_on_a_phone(page, name):
         "article img", "all => all.map(i => [i.naturalWidth, i.alt])"
     )
     assert all(width > 0 and " " in alt for width, alt in pictures)
+
+
+def test_search_finds_a_term(page):
+    page.goto((HTML.parent / "search.html").as_uri() + "?q=Fiedler")
+    page.wait_for_selector("#search-results a[href*='reductions']")
+
+
+@pytest.mark.parametrize("name", ["model", "data", "reductions", "wkb", "results"])
+def test_every_slider_changes_its_picture(page, name):
+    page.goto((HTML / f"{name}.html").as_uri())
+    sliders, shown = page.locator(".explorer input").all(), page.locator(".explorer img:visible")
+    assert sliders
+    for slider in sliders:
+        before = shown.get_attribute("src")
+        slider.press("ArrowRight")
+        assert shown.get_attribute("src") != before
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The address of a JupyterLab on loopback that serves a copy of the book."""
+    shutil.copytree(BOOK, tmp_path / "book")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    options = [f"--port={port}", "--ip=127.0.0.1", "--IdentityProvider.token=test", "--allow-root"]
+    options += ["--no-browser", "--LabApp.extension_manager=readonly"]
+    private = {"JUPYTER_CONFIG_DIR": str(tmp_path), "PYTHONPATH": ""}
+    with subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *options],
+        cwd=tmp_path / "book",
+        env=os.environ | private,
+        stderr=subprocess.DEVNULL,
+    ) as server:
+        try:
+            for _ in range(240):
+                with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                    break
+                time.sleep(0.25)
+            yield f"http://127.0.0.1:{port}/lab/tree/model.md?token=test"
+        finally:
+            server.terminate()
+
+
+def test_chapter_runs_as_a_notebook_and_its_widget_responds(browser, lab):
+    page = browser.new_page(viewport={"width": 1300, "height": 2500})
+    page.set_default_timeout(120_000)
+    page.goto(lab)
+    page.wait_for_selector(".jp-Notebook .jp-CodeCell")
+    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status=idle]")
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    page.wait_for_selector("text=mirrored Mean time")
+    page.locator(".jp-WindowedPanel-outer").evaluate("panel => panel.scrollTo(0, 0)")
+    picture = page.locator("img.widget-image")
+    before = picture.get_attribute("src")
+    page.locator(".noUi-handle").press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", before, timeout=60_000)
+    page.close()

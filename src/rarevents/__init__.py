@@ -13,6 +13,7 @@ from ._optimal_path import OptimalPath, optimal_path
 from ._prediction import Prediction, predict
 from ._quality import DataWarning
 from ._rare import RareSample, sample_rare
+from ._read_grid import read_grid
 from ._read_series import read_series
 from ._reductions import ApproximationWarning, Overload, overload, two_area
 from ._running import LongRunWarning
@@ -54,6 +55,7 @@ __all__ = [
     "optimal_path",
     "overload",
     "predict",
+    "read_grid",
     "read_run",
     "read_series",
     "sample",

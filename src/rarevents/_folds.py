@@ -37,21 +37,23 @@ def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]
     return (shape - np.average(shape, weights=grid.damping)) / compliance, 1 / compliance
 
 
-def find_fold(grid: Grid, cost: Cost, line: int, sign: float) -> Fold | None:
+def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats]) -> Fold | None:
     """Open a line in the direction `sign`, with the likeliest p all the way, until the grid folds.
 
     An imagined spring across the line keeps the Laplacian regular at the fold. One factorization
-    per step then gives the mode, the stiffness that is left, and Newton's step for the angles.
+    per step then gives the mode, the stiffness that is left, and Newton's step for the angles. The
+    result is None if the search fails, or comes close to the angles of a `known` fold.
     """
     network = grid._network
     angle = previous = grid.operating_point()
-    for _ in range(150):
+    retreats = 0
+    for _ in range(80):
         across = network.across(angle)
         weights, spring = network.capacity * np.cos(across), 2 * network.capacity[line]
         weights[line] += spring
-        held = Stiffness(network.weighted(weights))
+        held = Stiffness(network, weights)
         if not held.stable or np.abs(across).max() >= np.pi:  # another part gave way on this step
-            if np.abs(angle - previous).max() < 1e-6:
+            if (retreats := retreats + 1) > 6:  # it is in the way, and is a candidate itself
                 return None
             angle = (angle + previous) / 2
             continue
@@ -73,6 +75,8 @@ def find_fold(grid: Grid, cost: Cost, line: int, sign: float) -> Fold | None:
         change += (step - sign * network.across(change)[line]) * mode
         largest = np.abs(network.across(change)).max()
         previous, angle = angle, angle + change * min(1, 0.4 / max(largest, 1e-300))
+        if any(np.abs(network.across(angle - other)).max() < 0.02 for other in known):
+            return None
         if largest < 1e-8:
             return Fold(angle - angle.mean(), mode, line, momentum)
     return None
@@ -88,7 +92,7 @@ def saddle(grid: Grid, fold_angle: Floats, fluctuation: Floats) -> Floats:
     for depth in depths:
         for _ in range(30):
             mismatch = grid.power + (1 - depth**2) * push - network.outflow(angle)
-            change = Stiffness(network.laplacian(angle)).solve(mismatch)
+            change = network.stiffness(angle).solve(mismatch)
             angle = angle + change
             if np.abs(change).max() < 1e-11:
                 break

@@ -34,6 +34,8 @@ class Grid:
         K, per unit: symmetric, dense or scipy.sparse, with 0 where there is no line.
     labels
         The names of the nodes in messages and plots; their positions by default.
+    positions, notes
+        Where to draw each node, as (node, 2), and the assumptions to show with the grid.
 
     A grid does not change: its arrays are read-only copies. It may be overloaded, so that
     `at_margin` can scale it back; `operating_point` and `System` refuse such a grid.
@@ -46,6 +48,9 @@ class Grid:
         damping: ArrayLike,
         coupling: Any,
         labels: Iterable[Any] | None = None,
+        *,
+        positions: ArrayLike | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         power = check.vector("power", power)
         size = len(power)
@@ -59,7 +64,10 @@ class Grid:
         matrix = _checked_coupling(coupling, self._labels)
         self._coupling = matrix if sparse.issparse(coupling) else check.read_only(matrix.toarray())
         self._network = Network(matrix)
-        self._power = _balanced(power)
+        self._power, self._notes = _balanced(power), tuple(notes)
+        self._positions = None if positions is None else check.finite_array("positions", positions)
+        if self._positions is not None and self._positions.shape != (size, 2):
+            raise ValueError(f"positions must have shape ({size}, 2), not {self._positions.shape}")
 
     @property
     def power(self) -> Floats:
@@ -81,6 +89,14 @@ class Grid:
     @property
     def labels(self) -> tuple[Any, ...]:
         return self._labels
+
+    @property
+    def positions(self) -> Floats | None:
+        return self._positions
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._notes
 
     @property
     def lines(self) -> Ints:
@@ -126,8 +142,11 @@ class Grid:
         # No node can send more than its lines carry, which bounds the search.
         bound = 1 / np.max(np.abs(self.power) / self._network.node_capacity)
         critical, _ = self._load(2 * bound)
-        power = (1 - margin) * critical * self.power
-        return Grid(power, self.inertia, self.damping, self._coupling, self.labels)
+        scale = (1 - margin) * critical
+        note = f"all power is scaled by {scale:.4g}, to a margin of {100 * margin:.3g} %"
+        arrays = scale * self.power, self.inertia, self.damping, self._coupling
+        notes = [*self.notes, note] if self.notes else []
+        return Grid(*arrays, self.labels, positions=self.positions, notes=notes)
 
     @cached_property
     def _operating_point(self) -> Floats:
@@ -149,6 +168,9 @@ class Grid:
         return "–".join(str(self.labels[node]) for node in ends)
 
     def __repr__(self) -> str:
+        return "\n  ".join([self._headline(), *self.notes])
+
+    def _headline(self) -> str:
         lines = len(self._network.capacity)
         return (
             f"Grid of {len(self.power):,} nodes and {lines:,} line{'s' * (lines > 1)}, "

@@ -20,7 +20,7 @@ from ._system import System
 _PER_BIN = 4  # walkers
 _STRIDE = 2.0  # the variance of the action of a walker near the top, between two redrawings
 _RUNG = 0.5  # bins per unit of action near the top
-_TILT = 0.9  # of the optimal push; a little less keeps the weights tame where the score is rough
+_TILT = 0.9  # of the optimal push
 
 
 class Guide(NamedTuple):
@@ -87,13 +87,17 @@ def plan(system: System, guides: list[Guide], dt: float) -> Plan:
     on_angles = (modes * grid.damping)[:, order]
     on_p = np.pad(time * modes[:, noisy], padding)
     top = np.array([1 + min(0.5, 1.8 * each.slip.unit / each.slip.threshold) for each in guides])
+    # The push goes on while the angle slips, when it is no longer needed. So it must be weak enough
+    # for the weights to stay tame over that time.
+    slipping = np.array([each.steepness * time / each.reach * each.slip.unit for each in guides])
+    pushes = np.minimum(_TILT, 1 / slipping)[:, None] * momenta
     ladders = Ladders(
         steps,
         np.hstack([on_angles, (modes * grid.inertia / dt)[:, order], on_p]),
         on_angles @ kernel.swing.rest,
         top,
         levels := max(8, math.ceil(_RUNG * np.max(steepness * top))),
-        _TILT * np.pad(momenta, padding) * kernel.kicks.deviation,
+        np.pad(pushes, padding) * kernel.kicks.deviation,
         np.sqrt(2 / np.array([guide.action for guide in guides])),
         *alias_table(tried),
         source.astype(np.int64),

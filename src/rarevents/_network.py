@@ -1,5 +1,6 @@
 """Lossless power flow on a network of lines, in sparse linear algebra."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,22 @@ from scipy.sparse.linalg import splu
 from ._checks import Floats, Ints
 
 
-def factorize(matrix: sparse.sparray) -> Any:
+def factorize(matrix: sparse.sparray, ordering: str = "MMD_AT_PLUS_A") -> Any:
     """SuperLU's factors of a symmetric matrix, pivoting on the diagonal so that U = D Lᵀ."""
-    return splu(
-        sparse.csc_array(matrix),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        options={"SymmetricMode": True},
-    )
+    # Grids are too sparse for supernodes to pay.
+    options = {"SymmetricMode": True, "Relax": 1, "PanelSize": 1}
+    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, options=options)
 
 
 class Stiffness:
     """A factorized Laplacian, with node 0 held at angle 0 to remove the common rotation."""
 
-    def __init__(self, laplacian: sparse.csc_array) -> None:
+    def __init__(self, network: "Network", weights: Floats) -> None:
+        self._order, incidence = network.elimination
+        weighted = incidence.copy()
+        weighted.data *= weights[incidence.indices]
         try:
-            self._factors = factorize(laplacian[1:, 1:])
+            self._factors = factorize((incidence.T @ weighted).T, "NATURAL")
         except RuntimeError:  # exactly singular
             self.stable = False
         else:
@@ -35,7 +36,7 @@ class Stiffness:
     def solve(self, power: Floats) -> Floats:
         """The change of the angles under a balanced change of `power` (one per column)."""
         angle = np.zeros(power.shape)
-        angle[1:] = self._factors.solve(power[1:])
+        angle[self._order] = self._factors.solve(power[self._order])
         return angle
 
 
@@ -54,6 +55,12 @@ class Network:
         )
         self.node_capacity: Floats = abs(self.incidence).T @ self.capacity
 
+    @cached_property
+    def elimination(self) -> tuple[Ints, sparse.csc_array]:
+        """All nodes but 0 in an order that keeps factors sparse, and their incidence."""
+        order = 1 + np.argsort(factorize(self.weighted(self.capacity)[1:, 1:]).perm_c)
+        return order, sparse.csc_array(self.incidence)[:, order]
+
     def across(self, angle: Floats) -> Floats:
         """The angle across each line."""
         return self.incidence @ angle
@@ -70,11 +77,14 @@ class Network:
         """The derivative of `outflow`: positive semidefinite at a stable state."""
         return self.weighted(self.capacity * np.cos(self.across(angle)))
 
+    def stiffness(self, angle: Floats) -> Stiffness:
+        return Stiffness(self, self.capacity * np.cos(self.across(angle)))
+
     def settle(self, power: Floats, angle: Floats) -> Floats | None:
         """Newton's method from `angle` to a stable state that carries `power`; None if it fails."""
         tolerance = 1e-13 * self.node_capacity.max()
         for _ in range(40):
-            stiffness = Stiffness(self.laplacian(angle))
+            stiffness = self.stiffness(angle)
             if not stiffness.stable or np.abs(self.across(angle)).max() >= np.pi:
                 return None
             mismatch = power - self.outflow(angle)

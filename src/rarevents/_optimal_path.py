@@ -7,9 +7,8 @@ import numpy as np
 from . import _iamm
 from ._checks import Floats
 from ._collocation import Path, Problem
-from ._deviations import Cost
 from ._grid import Grid
-from ._splits import Split, chosen_split
+from ._splits import Split, own_split
 from ._system import System
 
 _MOST_NODES = 40  # the cost grows as their cube
@@ -62,14 +61,12 @@ def optimal_path(
     """
     if method not in ("collocation", "iamm"):
         raise ValueError(f'method must be "collocation" or "iamm", but is {method!r}')
-    split = chosen_split(system, split)
+    split = own_split(system, split)
     if len(system.sigma) > _MOST_NODES:
         raise ValueError(
             f"system has {len(system.sigma):,} nodes, and optimal_path takes up to {_MOST_NODES}; "
             "reduce it with two_area(system)"
         )
-    if not np.allclose(Cost.of(system).fluctuation(split.momentum), split.fluctuation):
-        raise ValueError("split belongs to another system; take one from splits(system)")
     problem = Problem(system, split)
     return _by_collocation(problem) if method == "collocation" else _by_iamm(problem)
 

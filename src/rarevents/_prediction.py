@@ -12,7 +12,7 @@ from ._deviations import summed_noise
 from ._passage import log_passage_time
 from ._reductions import ApproximationWarning
 from ._slip import LARGEST_DRIFT, Slip, wall
-from ._splits import Split, relevant_splits
+from ._splits import Split, own_split, relevant_splits
 from ._system import System
 from ._units import exp_or_inf, format_time
 
@@ -51,14 +51,15 @@ class Prediction:
         return "\n  but ".join([head, *self.doubts])
 
 
-def predict(system: System) -> Prediction:
+def predict(system: System, split: Split | None = None) -> Prediction:
     """The mean time to a split, for noise that is slow beside the angles.
 
     For each split, the fluctuation along its mode must pass the fold by the distance that it
     wanders while the angle slips. The time for that is exact for Gaussian noise, and the splits'
-    rates add. Outside the range in which this has been checked, it gives an `ApproximationWarning`.
+    rates add. With `split`, only that way out counts. Outside the range in which
+    this has been checked, it gives an `ApproximationWarning`.
     """
-    found = relevant_splits(system)
+    found = relevant_splits(system) if split is None else [own_split(system, split)]
     slips, log_times, doubts = [Slip.of(system, split) for split in found], [], []
     for split, slip in zip(found, slips, strict=True):
         _, noise = summed_noise(system, split.mode)

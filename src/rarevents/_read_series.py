@@ -159,7 +159,7 @@ class _Reader:
         if not measured:
             raise ValueError(f"no column holds plain numbers; a row reads {list(table.probe[-1])}")
         if table.names(0) or table.name(measured[0]):
-            table._check_alignment("column")
+            table.check_alignment("column")
         return measured[0]
 
     def timeline(self, interval: float | None) -> Timeline:

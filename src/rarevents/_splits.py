@@ -10,12 +10,11 @@ from . import _checks as check
 from ._checks import Floats, Ints
 from ._deviations import Cost
 from ._folds import Fold, find_fold, injected, opening
-from ._network import Stiffness
 from ._system import System
 
 _PROBES = 128  # noise patterns from which the variance across every line is estimated
 _SAFETY = 4.0  # a line is followed if its linear estimate is within this factor of mattering
-_SPARE_SEARCHES = 40  # for the later ranks; the search for the first has no limit
+_SPARE_SEARCHES = 25  # for the later ranks; the search for the first has no limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +87,21 @@ def chosen_split(system: System, split: Split | None) -> Split:
     return split
 
 
+def own_split(system: System, split: Split | None) -> Split:
+    """As `chosen_split`, for a method that needs the fold of this very system."""
+    split = chosen_split(system, split)
+    if not np.allclose(Cost.of(system).fluctuation(split.momentum), split.fluctuation):
+        raise ValueError("split belongs to another system; take one from splits(system)")
+    return split
+
+
 class _Search:
     def __init__(self, system: System, count: int, window: float) -> None:
         self.window = window  # of the action above the least
         self.grid, self.cost, self.count = system.grid, Cost.of(system), count
         self.network = self.grid._network
         rest = self.grid.operating_point()
-        self.stiffness = Stiffness(self.network.laplacian(rest))
+        self.stiffness = self.network.stiffness(rest)
         # The linear response that takes each line to ±π/2. It is exact for a line that is a cut.
         slack = np.pi / 2 - np.outer(self.network.across(rest), [1, -1])
         self.needed = np.tan(slack.clip(1e-9, 3.0) / 2)
@@ -108,7 +115,8 @@ class _Search:
     def run(self, sigma: Floats) -> None:
         for line, side in self._candidates(sigma):
             self.tried.add((line, side))
-            if fold := find_fold(self.grid, self.cost, line, 1 - 2 * side):
+            known = [split.angle for split in self.found.values()]
+            if fold := find_fold(self.grid, self.cost, line, 1 - 2 * side, known):
                 split = self._split(fold)
                 twin = self.found.get(key := split.exporting.tobytes())
                 self.found[key] = twin if twin and twin.action <= split.action else split
@@ -117,7 +125,7 @@ class _Search:
         """The estimate beyond which a line no longer matters."""
         if not (ranked := self.ranked()):
             return np.inf
-        if len(self.tried) >= _SPARE_SEARCHES + 3 * len(ranked):
+        if len(self.tried) >= _SPARE_SEARCHES + 2 * max(len(ranked), min(self.count, 20)):
             return _SAFETY * ranked[0].action
         full = len(ranked) == self.count
         return _SAFETY * (ranked[-1].action if full else ranked[0].action + self.window)

@@ -9,7 +9,6 @@ import numpy as np
 from . import _checks as check
 from ._checks import Floats
 from ._grid import Grid
-from ._network import Stiffness
 from ._scheme import STABILIZER
 from ._system import System
 
@@ -43,7 +42,7 @@ class Modes(NamedTuple):
 def line_modes(system: System) -> Modes:
     grid, network = system.grid, system.grid._network
     rest = grid.operating_point()
-    stiffness = Stiffness(network.laplacian(rest))
+    stiffness = network.stiffness(rest)
     jumps = system.sigma * [np.abs(noise.sizes).max(initial=0) for noise in system.noise]
     # The common rotation that keeps pace with a mode is set by damping, and a little by inertia.
     weight = grid.damping + grid.inertia / system.correlation_time

@@ -95,24 +95,29 @@ class Table:
             if position >= self.width:
                 raise ValueError(f"{argument}={column}, but positions end at {self.width - 1}")
             return position % self.width
-        everything = range(self.width)
-        for simplify in (str, _simplified, _without_unit, _ascii_only):
-            wanted = simplify(column) if simplify is not _without_unit else _simplified(column)
-            found = [k for k in everything if wanted and wanted in map(simplify, self.names(k))]
-            if len(found) == 1:
-                self._check_alignment(argument)
-                return found[0]
-            if found:
-                raise ValueError(
-                    f"{argument}={column!r} fits the columns {self.describe(found)}; "
-                    "give the position of one"
-                )
-        raise ValueError(
-            f"{argument}={column!r} is none of the columns {self.describe(list(everything))}; "
-            "give one of these names or positions"
-        )
+        if not (found := self.matches(column)):
+            raise ValueError(
+                f"{argument}={column!r} is none of the columns "
+                f"{self.describe(list(range(self.width)))}; give one of these names or positions"
+            )
+        if len(found) > 1:
+            raise ValueError(
+                f"{argument}={column!r} fits the columns {self.describe(found)}; "
+                "give the position of one"
+            )
+        self.check_alignment(argument)
+        return found[0]
 
-    def _check_alignment(self, argument: str) -> None:
+    def matches(self, name: str) -> list[int]:
+        """The columns that have this name, by the strictest comparison that finds any."""
+        for simplify in (str, _simplified, _without_unit, _ascii_only):
+            wanted = simplify(name) if simplify is not _without_unit else _simplified(name)
+            found = [k for k in range(self.width) if wanted in map(simplify, self.names(k))]
+            if wanted and found:
+                return found
+        return []
+
+    def check_alignment(self, argument: str) -> None:
         if max(map(len, self._headings)) == self.width - 1 and self.kinds[-1] != "missing":
             raise ValueError(
                 f"the rows have {self.width} fields and the header one fewer, so the names may be "

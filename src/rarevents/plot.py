@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, Locator, NullLocator
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import shortest_path
 
 from . import _checks as check
+from ._checks import Floats
+from ._grid import Grid
 from ._system import System
 from ._units import YEAR
 
@@ -42,36 +45,66 @@ def time_axis(ax: Axes, label: str = "mean time to a split") -> None:
 
 
 def draw_grid(
-    system: System, area: Iterable[int] = (), *, positions: ArrayLike, ax: Axes | None = None
+    system: System,
+    area: Iterable[int] = (),
+    *,
+    positions: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw the nodes at `positions` (node, 2), with those of `area` orange and its cut dashed.
+    """Draw a system, with the nodes of `area` (a split's `exporting`) orange and its cut dashed.
 
-    Lines are as wide as their capacity, and noisy nodes have a heavy rim.
+    Lines widen with their capacity, and noisy nodes have a heavy rim. Up to 60 nodes are labelled.
+    `positions` (node, 2) default to the grid's own, or else to a layout by distance along lines.
     """
     ax = ax or plt.gca()
     grid, network = system.grid, system.grid._network
-    points = check.finite_array("positions", positions)
+    positions = grid.positions if positions is None else positions
+    points = _layout(grid) if positions is None else check.finite_array("positions", positions)
     if points.shape != (network.size, 2):
         raise ValueError(f"positions must have shape ({network.size}, 2), not {points.shape}")
     inside = np.isin(np.arange(network.size), list(area))
     cut = inside[network.ends[:, 0]] != inside[network.ends[:, 1]]
-    widths = 0.8 + 3 * network.capacity / network.capacity.max()
-    for chosen, color, style in [(~cut, "0.6", "-"), (cut, "#D55E00", "--")]:
-        segments = list(points[network.ends[chosen]])
-        lines = LineCollection(segments, color=color, ls=style, lw=widths[chosen], zorder=1)
-        ax.add_collection(lines)
+    scale = min(1.0, (20 / network.size) ** 0.5)
+    widths = max(scale, 0.3) * (0.8 + 3 * network.capacity / network.capacity.max())
+    ax.add_collection(
+        LineCollection(list(points[network.ends[~cut]]), color="0.6", lw=widths[~cut], zorder=1)
+    )
+    ax.add_collection(
+        LineCollection(list(points[network.ends[cut]]), color="#D55E00", ls="--", lw=2.0, zorder=1)
+    )
     ax.scatter(
         points[:, 0],
         points[:, 1],
-        s=380,
+        s=380 * scale**2,
         c=np.where(inside, "#F5C570", "#A8D5F0").tolist(),
         edgecolors="black",
-        linewidths=np.where(system.sigma > 0, 2.5, 0.0).tolist(),
+        linewidths=np.where(system.sigma > 0, 2.5 * scale, 0.0).tolist(),
         clip_on=False,
     )
-    for (x, y), label in zip(points, grid.labels, strict=True):
-        ax.text(x, y, str(label), ha="center", va="center_baseline", parse_math=False)
+    look = {"ha": "center", "va": "center_baseline", "fontsize": 10 * scale**0.7}
+    for (x, y), label in zip(points, grid.labels if network.size <= 60 else (), strict=False):
+        ax.text(x, y, str(label), look, parse_math=False)
     ax.set_aspect("equal")
-    ax.margins(0.15)
+    ax.margins(0.15 * scale**2)
     ax.set_axis_off()
     return ax
+
+
+def _layout(grid: Grid) -> Floats:
+    """Points whose distances resemble the number of lines between the nodes."""
+    size = len(grid.power)
+    pivots = np.linspace(0, size - 1, min(size, 300)).astype(int)
+    hops = shortest_path(abs(grid.laplacian(0.0)), unweighted=True, indices=pivots).T
+    centred = hops**2 - np.mean(hops**2, axis=0)
+    vectors, values, _ = np.linalg.svd(centred - centred.mean(axis=1, keepdims=True), False)
+    points = vectors[:, :2] * np.sqrt(values[:2]) + np.random.default_rng(0).normal(
+        0, 0.01, (size, 2)
+    )
+    # Where all distances are known, stress majorization pulls apart the nodes that coincide.
+    for _ in range(200 * (size == len(pivots))):
+        weights = np.divide(1, hops**2, np.zeros(hops.shape), where=hops > 0)[..., None]
+        offsets = points[:, None] - points
+        lengths = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
+        goals = np.sum(weights * (points + hops[..., None] * offsets / lengths), axis=1)
+        points = (points + goals / weights.sum(axis=1)) / 2
+    return points

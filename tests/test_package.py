@@ -1,0 +1,76 @@
+"""The library as a newcomer installs it, and the direction of its imports."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+UV = shutil.which("uv", path=Path(sys.executable).parent)
+LAYERS = [
+    "checks units simd random running",
+    "quality cumulants histogram fitting moments network grid noise system brazil",
+    "deviations folds splits slip",
+    "reductions hamiltonian collocation iamm optimal_path passage prediction",
+    "kernel scheme step_size sampling trajectory ensemble ladders rare",
+    "files cells table timestamps timeline series read_series calibration matlab cases read_grid",
+    "records storage plot",
+]
+
+
+def test_imports_point_one_way():
+    order = " ".join(LAYERS).split()
+    for source in (ROOT / "src" / "rarevents").glob("*.py"):
+        if source.stem != "__init__":
+            text = source.read_text("utf-8")
+            used = re.findall(r"^\s*from \.(?: import )?_(\w+)", text, re.MULTILINE)
+            assert set(used) <= set(order[: order.index(source.stem.lstrip("_"))]), source.name
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    shutil.copytree(ROOT / "src", tmp_path / "src", ignore=shutil.ignore_patterns("__pycache__"))
+    return tmp_path
+
+
+@pytest.mark.skipif(UV is None, reason="needs the environment that make sets up")
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_readme_example_runs_in_a_clean_environment(checkout, tmp_path_factory, source):
+    if source == "wheel":
+        run(UV, "build", "--wheel", cwd=checkout)
+        (package,) = (checkout / "dist").glob("*.whl")
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Test"]):
+            run("git", *command, cwd=checkout)
+        package = f"rarevents @ git+{checkout.as_uri()}"
+    home = tmp_path_factory.mktemp("newcomer")
+    run(UV, "venv", "--python", sys.executable, home / "env")
+    python = home / "env" / "bin" / "python"
+    run(UV, "pip", "install", "--python", python, "-c", ROOT / "requirements.txt", package)
+    (installed,) = (home / "env").glob("lib/*/site-packages/rarevents")
+    assert (installed / "py.typed").exists()
+    assert not list(installed.parent.glob("jupyter*"))
+
+    environment = {"PATH": os.environ["PATH"], "HOME": str(home)}
+    if source == "wheel":  # Read-only, even for root: a file stands where each cache folder would.
+        (installed / "__pycache__").touch()
+        (home / ".cache").touch()
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    split, predicted, sampled = run(python, "-c", example, cwd=home, env=environment).splitlines()
+    assert "across 4–5" in split
+    for line in (predicted, sampled):
+        years = float(re.search(r"time ([\d,]+).* years", line)[1].replace(",", ""))
+        assert years == pytest.approx(8500, rel=0.12)
