@@ -43,7 +43,7 @@ $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q $(UV)
-	$(BIN)/uv pip install -q --python $(BIN)/python -r requirements.txt -e .
+	$(BIN)/uv pip install -q --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
 	mkdir -p .venv/etc/jupyter/labconfig
 	cp book/lab.json .venv/etc/jupyter/labconfig/default_setting_overrides.json
 	touch $@
@@ -51,6 +51,6 @@ $(READY): requirements.txt pyproject.toml
 # The peers get an environment of their own, so that the book's does not depend on them.
 .venv-bench/.ready: $(READY) tests/benchmarks/requirements.txt
 	$(BIN)/uv venv -q --allow-existing --python $(BIN)/python .venv-bench
-	$(BIN)/uv pip install -q --python .venv-bench/bin/python -c requirements.txt \
+	$(BIN)/uv pip install -q --compile-bytecode --python .venv-bench/bin/python -c requirements.txt \
 		-r tests/benchmarks/requirements.txt -e .
 	touch $@

@@ -24,13 +24,12 @@ def log_passage_time(
     # The mesh starts where q is far too rare to matter, but not further out than it need be.
     spread = strength * np.sqrt(correlation_time / 2)
     depth = max(5 * spread, min(threshold, -strength * noise.sizes.min(initial=0)))
-    cells = np.clip(25 * momentum[0] * threshold, 300, 1500) * threshold / (threshold + depth)
-    cells = max(int(cells) // 2, 10)
-    coarse, fine = (
-        _log_chain_time(noise, strength, correlation_time, threshold, depth, count)
-        for count in (cells, 2 * cells)
-    )
-    return fine + (fine - coarse) / 3
+    cells = np.clip(25 * momentum[0] * threshold, 1000, 1600) * threshold / (threshold + depth)
+    cells = max(int(cells) // 4, 10)
+    times = [_log_chain_time(cost, momentum[0], threshold, depth, k * cells) for k in (1, 2, 4)]
+    # Extrapolate to no step. The error is of second order with diffusion, and of first without.
+    first, second = np.diff(times)
+    return times[2] + second / (np.clip(first / (second or 1), 2, 4) - 1)
 
 
 def _log_siegert(y: float) -> float:
@@ -40,28 +39,16 @@ def _log_siegert(y: float) -> float:
 
 
 def _log_chain_time(
-    noise: Noise,
-    strength: float,
-    correlation_time: float,
-    threshold: float,
-    depth: float,
-    cells: int,
+    cost: Cost, momentum: float, threshold: float, depth: float, cells: int
 ) -> float:
     """The same for a Markov chain with `cells` steps from 0 to the threshold."""
+    noise, strength, correlation_time = cost.groups[0][0], cost.sigma[0], cost.correlation_time
     step = threshold / cells
     origin = min(int(depth / step) + 1, 8 * cells)
     q = step * np.arange(-origin, cells)
-    count, order = len(q), np.argsort(np.abs(noise.sizes))
-    jumps, rates = strength * noise.sizes[order] / step, noise.rates[order].copy()
-
-    # The chain's rates stay positive only with enough diffusion. Where the Brownian part is too
-    # small, the smallest jumps are made part of it, since they differ least from it.
-    variance = (strength / step) ** 2
-    pull = np.abs(q).max() / step / correlation_time
-    beyond = np.cumsum((rates * (np.abs(jumps) + 0.25))[::-1])[::-1]
-    before = noise.brownian * variance + np.cumsum(rates * jumps**2) - rates * jumps**2
-    rates[np.abs(jumps) < 1] = 0
-    rates *= 1 - ((pull + beyond - before) / (noise.rates[order] * jumps**2)).clip(0, 1)
+    count, variance = len(q), (strength / step) ** 2
+    jumps = strength * noise.sizes / step
+    rates = noise.rates * (np.abs(jumps) >= 1)  # smaller ones count as diffusion
 
     # A jump is shared between the two nearest points; diffusion and drift restore mean and
     # variance.
@@ -74,7 +61,15 @@ def _log_chain_time(
     spectrum[count] = 0
     diffusion = variance - rates @ (jumps**2 + share * (1 - share))
     drift = -q / step / correlation_time - rates @ jumps
-    up, down = ((np.maximum(diffusion, np.abs(drift)) + sign * drift) / 2 for sign in (1, -1))
+    # Where jumps leave too little diffusion, steps along the drift add some of their own. The rate
+    # down is therefore set so that the chain's Hamiltonian is exact on the optimal path.
+    up = np.maximum((diffusion + drift) / 2, drift.clip(min=0))
+    momenta = np.linspace(0, momentum, 200)[:, None]
+    tilt = step * np.interp(q, cost.fluctuation(momenta)[:, 0], momenta[:, 0]).clip(
+        min=1e-6 * momentum
+    )
+    down = (drift * tilt + diffusion * tilt**2 / 2 - up * np.expm1(tilt)) / np.expm1(-tilt)
+    down = down.clip(min=0)
 
     moves = toeplitz(spectrum[count:0:-1], spectrum[count:-1])
     moves[:, 0] += np.cumsum(spectrum)[count - 1 :: -1]  # what would leave below stays at the edge

@@ -63,7 +63,7 @@ def predict(system: System, split: Split | None = None) -> Prediction:
     slips, log_times, doubts = [Slip.of(system, split) for split in found], [], []
     for split, slip in zip(found, slips, strict=True):
         _, noise = summed_noise(system, split.mode)
-        threshold = slip.threshold + slip.unit * wall(slip.momentum * slip.unit / 2)
+        threshold = slip.threshold + slip.unit * wall(slip.drift(system.correlation_time))
         log_times.append(log_passage_time(noise, slip.strength, system.correlation_time, threshold))
     log_mean = -float(logsumexp(-np.array(log_times)))
     for split, slip, log_time in zip(found, slips, log_times, strict=True):
@@ -90,8 +90,11 @@ def _doubts(system: System, split: Split, slip: Slip) -> list[str]:
         "inertia matters": inertia > 1,
         "large jumps carry the split, and can make the angle overshoot": large > 0.3
         and inertia > 0.2,
+        "the split takes several large jumps, for which the shift is rough": (
+            large > 0.5 and split.action > 14
+        ),
         "the action is so large that the shift of the threshold is extrapolated": (
-            slip.momentum * slip.unit / 2 > LARGEST_DRIFT
+            slip.drift(system.correlation_time) > LARGEST_DRIFT
         ),
         "splits are too frequent": split.action < 0.3,
     }

@@ -49,6 +49,10 @@ class Slip(NamedTuple):
         """s √b, the distance that q wanders while the angle slips."""
         return self.strength * self.time**0.5
 
+    def drift(self, correlation_time: float) -> float:
+        """How fast q decays at the fold, in that unit per b."""
+        return self.threshold / correlation_time * self.time / self.unit
+
 
 def wall(drift: float) -> float:
     """w* for a W that drifts down at the rate `drift`."""
