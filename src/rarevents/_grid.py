@@ -25,7 +25,7 @@ class Grid:
     ----------
     power
         P, per unit; generation is positive. It must sum to zero. A remainder from rounding (up
-        to 1e-4 of Σ|P|) is spread over the nodes in proportion to |P|.
+        to 1e-4 of the summed `|P|`) is spread over the nodes in proportion to `|P|`.
     inertia
         M, in s². A node with 0 follows first-order dynamics.
     damping

@@ -30,7 +30,7 @@ class OptimalPath:
     residual
         How far the discrete equations are from solved, relative to the size of the solution.
     energy_error
-        The largest |H| on the path, over the largest rate at which action is spent.
+        The largest `|H|` on the path, over the largest rate at which action is spent.
     mesh_error
         The relative change of the action when the mesh is halved or doubled.
     """

@@ -37,8 +37,8 @@ def read_grid(
         With a table of nodes, the table of lines: from, to, and coupling or reactance.
     inertia_constant, droop, self_regulation, frequency
         For a case without dynamics, by the paper's Appendix A, with ω = 2π frequency. A generator
-        has M = 2 inertia_constant |P| / ω and γ = |P| / (droop ω), and a load has no inertia and
-        γ = self_regulation |P| / 2π, with `self_regulation` per Hz.
+        has M = 2 inertia_constant `|P|` / ω and γ = `|P|` / (droop ω), and a load has no inertia
+        and γ = self_regulation `|P|` / 2π, with `self_regulation` per Hz.
     """
     rules = Rules(
         float(check.non_negative("inertia_constant", inertia_constant, 1)[0]),
