@@ -10,3 +10,8 @@ collect_ignore = ["benchmarks"]
 def pytest_sessionstart():
     chapters.build()
     chapters.use_quick_mode()
+
+
+def pytest_collectstart(collector):
+    if hasattr(collector, "skip_compare"):  # an explorer's HTML holds pictures
+        collector.skip_compare += ("text/html",)

@@ -1,11 +1,13 @@
 """The machinery around the chapters. nbval runs the chapters themselves, from notebooks/."""
 
+import inspect
 import os
 import re
 import subprocess
 import sys
 
 import chapters
+import conftest
 import nbformat
 
 
@@ -20,6 +22,7 @@ def test_a_changed_number_fails_nbval(tmp_path):
     nbformat.write(notebook, tmp_path / "same.ipynb")
     notebook.cells[first].source = notebook.cells[first].source.replace("=0.09", "=0.091")
     nbformat.write(notebook, tmp_path / "changed.ipynb")
+    (tmp_path / "conftest.py").write_text(inspect.getsource(conftest.pytest_collectstart))
     report = run("-m", "pytest", "--nbval", "-rf", cwd=tmp_path).stdout
     assert re.findall(r"^FAILED (\S+)", report, re.MULTILINE) == ["changed.ipynb::Cell"]
     assert "Cell outputs differ" in report

@@ -95,14 +95,17 @@ def lab(tmp_path):
             yield f"http://127.0.0.1:{port}/lab/tree/model.md?token=test"
         finally:
             server.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                server.wait(15)
+            server.kill()
 
 
 def test_chapter_runs_as_a_notebook_and_its_widget_responds(browser, lab):
     page = browser.new_page(viewport={"width": 1300, "height": 2500})
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.goto(lab)
     page.wait_for_selector(".jp-Notebook .jp-CodeCell")
-    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status=idle]")
+    page.wait_for_selector("text=Python 3 (ipykernel) | Idle")
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
     page.wait_for_selector("text=mirrored Mean time")

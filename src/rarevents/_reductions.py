@@ -54,9 +54,9 @@ class Overload:
     spare, sigma, noise
         K − P, and the strength and shape of the noise of p.
     gaussian_action, expansion
-        α x² with x = (K − P) / σ, and the same with the term −(4/9) Γ₃ α² x³ for the skewness.
+        α x with x = ((K − P) / σ)², and the same with the term −(4/9) Γ₃ α² x^(3/2).
     log_hitting_time
-        ln(√π exp(S) / (α^(3/2) x)), which for Gaussian noise and large S is the mean time in
+        ln(√π exp(S) / √(α³ x)), which for Gaussian noise and large S is the mean time in
         seconds until p itself reaches K − P.
     time, fluctuation, momentum, angle
         The path, with the overload at time 0. The angle across the cut follows the stable state
