@@ -1,12 +1,16 @@
 """The samplers on a Dask cluster of two processes on loopback."""
 
 import os
+import shutil
 import signal
+import subprocess
+import sys
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from cases import PULSES
+from chapters import BOOK
 from distributed import Client, LocalCluster
 
 import rarevents as rv
@@ -45,3 +49,23 @@ def test_same_numbers_as_on_one_thread_though_a_worker_dies(client, function, si
     spread = function(system, size, executor=saboteur)
     assert saboteur.tasks > 3
     assert np.array_equal([spread.mean, spread.stderr], [alone.mean, alone.stderr])
+
+
+def test_make_artifacts_runs_on_the_cluster(client, tmp_path):
+    for name in ("booktools.py", "make_artifacts.py"):
+        shutil.copy(BOOK / name, tmp_path)
+    (tmp_path / "chapter.md").write_text(
+        "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
+        "```{code-cell}\nimport rarevents as rv\nfrom booktools import stored\n"
+        "stored(rv.sample, rv.brazil('a', 0.3), 50)\n```\n"
+    )
+
+    def tasks_done():
+        return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+
+    before = tasks_done()
+    command = [sys.executable, tmp_path / "make_artifacts.py", client.scheduler.address]
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": ""})
+    assert tasks_done() > before
+    (path,) = (tmp_path / "artifacts").iterdir()
+    assert np.array_equal(rv.read_run(path).result.times, rv.sample(rv.brazil("a", 0.3), 50).times)

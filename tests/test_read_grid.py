@@ -87,6 +87,14 @@ def test_plain_tables(tmp_path):
         rv.read_grid(tmp_path / "nodes.csv", tmp_path / "lines.csv")
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "about 4"])
+def test_first_line_without_a_number_is_not_dropped(tmp_path, cell):
+    (tmp_path / "nodes.csv").write_text("node,power\na,1\nb,-1\nc,0\n")
+    (tmp_path / "lines.csv").write_text(f"from,to,coupling\na,b,{cell}\nb,c,5\nc,a,5\n")
+    with pytest.raises(ValueError, match="the row of 'a' lacks its numbers"):
+        rv.read_grid(tmp_path / "nodes.csv", tmp_path / "lines.csv")
+
+
 def test_dynamics_follow_the_rules_and_are_shown(read):
     grid = read(CASE, inertia_constant=4, frequency=50, droop=0.05)
     generation, omega = np.array([0.7, 0.1, 0]), 100 * np.pi

@@ -157,6 +157,14 @@ class _Columns:
             raise ValueError(f"{self.path} needs a column {' or '.join(names)}, but has {found}")
         return None
 
+    def labels(self, *names: str) -> Any:
+        """A column of bus names. A first row without numbers must not pass for a heading."""
+        cells = self.text(*names)
+        position = next(found[0] for found in map(self.table.matches, names) if found)
+        if (last := self.table.names(position)[-1]) != self.table.name(position):
+            raise ValueError(f"{self.path}: the row of {last[:40]!r} lacks its numbers")
+        return cells
+
     def numbers(self, *names: str, optional: bool = False) -> Any:
         if (cells := self.text(*names, optional=optional)) is None:
             return None
@@ -170,7 +178,7 @@ class _Columns:
 
 
 def _from_tables(nodes: _Columns, lines: _Columns) -> Case:
-    names, power = nodes.text("node", "bus", "label", "name", "id"), nodes.numbers("power")
+    names, power = nodes.labels("node", "bus", "label", "name", "id"), nodes.numbers("power")
     coupling = lines.numbers("coupling", "capacity", optional=True)
     if coupling is None:
         with np.errstate(divide="ignore"):
@@ -178,7 +186,7 @@ def _from_tables(nodes: _Columns, lines: _Columns) -> Case:
     case = Case(
         names.tolist(), power.clip(min=0), (-power).clip(min=0), np.zeros((0, 2), int), coupling
     )
-    ends = lines.text("from", "from_bus", "source"), lines.text("to", "to_bus", "target")
+    ends = lines.labels("from", "from_bus", "source"), lines.text("to", "to_bus", "target")
     case.ends = case.positions_of(np.transpose(ends), "line")
     if all(name.isdecimal() and name == str(int(name)) for name in case.labels):
         case.labels = [int(name) for name in case.labels]
