@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import DIRECT, GAUSSIAN, PULSES, WIND, agrees, noises, pair
+from cases import DIRECT, GAUSSIAN, PULSES, agrees, noises, pair
 from hypothesis import given, settings
 from scipy.integrate import quad
 
@@ -35,7 +35,7 @@ def test_rare_sampling_matches_the_references(row):
         rv.brazil("c", 0.0275),
         rv.brazil("a", 1.0, correlation_time=1),
         rv.brazil("b", 0.14, PULSES, 10),
-        rv.System(pair(0.9, inertia=0, damping=0.1), [0.025, 0], WIND, 10),
+        rv.System(pair(0.9, inertia=0, damping=0.1), [0.02, 0], PULSES, 10),
     ],
     ids=["six sources", "fast noise", "jumps", "no inertia"],
 )
