@@ -31,6 +31,7 @@ expected: $(READY)  ## record the chapters' present output as the expected one
 
 bench: .venv-bench/.ready  ## measure the speed, and write book/benchmark.json
 	.venv-bench/bin/python tests/benchmarks/run.py $(PARTS)
+	$(MAKE) expected CHAPTERS="speed scorecard"  # they print these figures
 
 lock: $(READY)  ## update the locked requirements from pyproject.toml
 	$(BIN)/uv pip compile -q --universal --python-version 3.11 --all-extras --no-annotate \
