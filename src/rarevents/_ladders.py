@@ -16,7 +16,7 @@ from ._slip import Slip
 from ._splits import Split
 from ._system import System
 
-# These four set the cost, which changes little if any is doubled or halved.
+# These four set the cost, and not the expected result.
 _PER_BIN = 4  # walkers
 _STRIDE = 2.0  # the variance of the action of a walker near the top, between two redrawings
 _RUNG = 0.5  # bins per unit of action near the top

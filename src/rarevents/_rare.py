@@ -17,7 +17,7 @@ from ._ladders import Guide, Plan, plan
 from ._running import LONG, PATIENCE, LongRunWarning, Runner, sliced
 from ._sampling import sample
 from ._splits import relevant_splits
-from ._step_size import accurate_step, checked_step
+from ._step_size import accurate_step, check_nodes
 from ._system import System
 from ._units import format_time
 
@@ -94,7 +94,7 @@ def sample_rare(
         raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
     guides = [guide for guide in guides if guide.action < action + 9]
 
-    checked_step(system, "implicit", None)
+    check_nodes(system, "implicit")
     # The rule aims at a bias of 0.3 %. Here a quarter of the standard error will do, up to 0.7 %.
     dt = accurate_step(system, _TOO_RARE, bias=min(rtol / 4, 0.007))
     setup = plan(system, guides, dt)

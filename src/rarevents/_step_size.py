@@ -128,11 +128,8 @@ def stable_euler_step(grid: Grid) -> float:
     return max(0.0, float(np.min(-2 * modes.real / np.abs(modes) ** 2)))
 
 
-def checked_step(system: System, scheme: str, dt: float | None) -> float:
-    """The step to take: `dt` if the scheme can take it, or the default."""
-    if scheme not in ("implicit", "euler"):
-        raise ValueError(f'scheme must be "implicit" or "euler", but is {scheme!r}')
-    dt = None if dt is None else check.positive("dt", dt)
+def check_nodes(system: System, scheme: str) -> None:
+    """Refuse nodes that the scheme cannot step."""
     grid = system.grid
     instant = (grid.inertia == 0) & (grid.damping == 0) & ((system.sigma > 0) | (scheme == "euler"))
     if instant.any():
@@ -141,13 +138,21 @@ def checked_step(system: System, scheme: str, dt: float | None) -> float:
             f"node {nodes} has neither inertia nor damping, which only the implicit scheme can "
             "step, and only without noise at that node; give it some damping"
         )
+
+
+def checked_step(system: System, scheme: str, dt: float | None) -> float:
+    """The step to take: `dt` if the scheme can take it, or the default."""
+    if scheme not in ("implicit", "euler"):
+        raise ValueError(f'scheme must be "implicit" or "euler", but is {scheme!r}')
+    dt = None if dt is None else check.positive("dt", dt)
+    check_nodes(system, scheme)
     if scheme == "implicit":
         default = accurate_step(system)
         if dt is not None and dt > 2 * default:
             message = f"dt = {dt:g} s may bias the mean by over 1 %; the default is {default:g} s"
             warnings.warn(message, CoarseStepWarning, stacklevel=3)
         return dt or default
-    stable = _two_digits(min(stable_euler_step(grid), 2 * system.correlation_time))
+    stable = _two_digits(min(stable_euler_step(system.grid), 2 * system.correlation_time))
     if stable == 0 or (dt or 0) > stable:
         raise ValueError(
             f"Euler's method is unstable on this system{f' at dt = {dt:g} s' if dt else ''}: the "
