@@ -30,7 +30,7 @@ expected: $(READY)  ## record the chapters' present output as the expected one
 	$(BIN)/python tests/chapters.py --record $(CHAPTERS)
 
 bench: .venv-bench/.ready  ## measure the speed, and write book/benchmark.json
-	.venv-bench/bin/python tests/benchmarks/run.py $(PARTS)
+	PYTHONPATH=book .venv-bench/bin/python tests/benchmarks/run.py $(PARTS)
 	$(MAKE) expected CHAPTERS="speed scorecard"  # they print these figures
 
 lock: $(READY)  ## update the locked requirements from pyproject.toml

@@ -6,7 +6,7 @@ exclude_patterns: [".*", _build, src, tests, README.md, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [book/references.bib]
 
 execute:
-  execute_notebooks: force  # the long runs are stored, and a cache would miss library changes
+  execute_notebooks: inline  # {eval} needs the kernel; long runs are stored, so there is no cache
   timeout: -1  # a reader's changed number may start a long run
   stderr_output: remove  # progress bars; `make test` fails on any warning
 
@@ -32,7 +32,11 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     default_role: code
-    napoleon_use_ivar: true
+    # These keep one entry for several names, and leave out types.
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
+    napoleon_attr_annotations: false
+    toc_object_entries_show_parents: hide
     nitpick_ignore_regex: [["py:.*", ".*"]]  # there is no inventory of other libraries offline
     bibtex_reference_style: author_year
     bibtex_default_style: plain
@@ -45,6 +49,7 @@ sphinx:
       use_download_button: false
     myst_heading_anchors: 2
     nb_execution_raise_on_error: true
+    nb_eval_name_regex: '^quote\.\w+$'
     nb_merge_streams: true
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code

@@ -78,7 +78,7 @@ def mean_time_axes(titles: Sequence[str] = ("",), label: str = X_LABEL) -> list[
         strip.axhline(1, color="0.8", lw=1, zorder=0)
         strip.set_xlabel(label)
     axes[0, 0].set_ylabel("mean time to a split")
-    axes[1, 0].set_ylabel("over sampled")
+    axes[1, 0].set_ylabel("ratio to\nsamples")
     return [tuple(pair) for pair in axes.T]
 
 

@@ -27,9 +27,8 @@ ARTIFACTS = BOOK / "artifacts"
 STORE = rv.Store(ARTIFACTS) if MODE == "artifacts" else rv.Store(BOOK / "my-runs", ARTIFACTS)
 EXECUTOR: Any = None  # any concurrent.futures.Executor, for the runs that are computed
 
-# k3 to k8 of standardized one-second increments: Ritmeester and Meyer-Ortmanns (2022), Table 1.
-PAPER_WIND = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
-PAPER_SOLAR = [-2.497, 124.6, -898.7, 3.992e4, -4.310e5, 2.135e7]
+DAY = 86400.0
+YEAR = 365.25 * DAY
 
 
 def stored(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
@@ -47,9 +46,10 @@ def size(full: Any, quick: Any) -> Any:
 
 
 def quote(**texts: str) -> None:
-    """Hand computed numbers to the page's text, where {glue:text}`name` shows them."""
+    """Hand computed numbers to the page's text, where {eval}`quote.name` shows them."""
     for name, text in texts.items():
-        # The record that myst_nb.glue writes, without importing Sphinx into every chapter.
+        setattr(quote, name, text := _spaced(text))
+        # The record of myst_nb.glue, which nbval compares and other pages can show.
         display(
             {"application/papermill.record/text/plain": text},
             raw=True,
@@ -57,9 +57,14 @@ def quote(**texts: str) -> None:
         )
 
 
+def _spaced(text: str) -> str:
+    """Python's 5% as the book's 5 %."""
+    return re.sub(r"(?<=\d)%", " %", text)
+
+
 def plain(text: Any) -> str:
     """Text that Markdown will show as it is."""
-    return re.sub(r"([\\`*_{}\[\]<>|$&!#])", r"\\\1", " ".join(str(text).split()))
+    return re.sub(r"([\\`*_{}\[\]<>|$&!#])", r"\\\1", _spaced(" ".join(str(text).split())))
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from booktools import PAPER_WIND, size, stored
+from booktools import size, stored
+from paper import WIND_CUMULANTS
 
 import rarevents as rv
 
 SAMPLES = size(6000, 100)
-WIND = rv.Noise.from_cumulants(PAPER_WIND)
+WIND = rv.Noise.from_cumulants(WIND_CUMULANTS)
 GAUSSIAN = rv.Noise()
 X = size([50, 100, 200, 300, 400, 500, 600], [50, 150, 250])  # ((K - P) / σ)², in seconds
 MARGINS = size([0.059, 0.091, 0.12, 0.15, 0.18, 0.205, 0.228], [0.059, 0.091, 0.15])
@@ -28,8 +29,14 @@ MIXTURE = {"Fourier": [0, 0.3, 0, 3, 0, 91.35], "compound Poisson": [0, 3.3, 0, 
 
 
 @cache
+def cut_of(variant: str) -> rv.Split:
+    """The paper's cut. Passing it to a reduction saves the search."""
+    return rv.splits(rv.brazil(variant), 1)[0]
+
+
+@cache
 def _unit_sigma(variant: str, margin: float) -> float:
-    paper = rv.overload(rv.brazil(variant, 1.0, margin=margin))
+    paper = rv.overload(rv.brazil(variant, 1.0, margin=margin), cut_of(variant))
     return paper.spare / paper.sigma
 
 
@@ -45,10 +52,22 @@ def skewed_at(x: float, case: str) -> rv.System:
     return brazil_at(x, noise=[exporting] * 4 + [importing] * 2)
 
 
-def cut_action(system: rv.System, order: int | None = 8) -> float:
+def cut_action(system: rv.System, order: int | None = 8, variant: str = "a") -> float:
     """The overload action with the series cut as in the paper, however far off that is."""
     with warnings.catch_warnings(action="ignore", category=rv.ApproximationWarning):
-        return rv.overload(system, order=order).action
+        return rv.overload(system, cut_of(variant), order).action
+
+
+def sampled(systems: list[rv.System], first_seed: int = 0) -> list[rv.Sample]:
+    """A run of each system, with seeds that count up."""
+    return [stored(rv.sample, s, SAMPLES, seed) for seed, s in enumerate(systems, first_seed)]
+
+
+def margin_exponent(correlation_time: float) -> float:
+    """d ln S / d ln(K - P) for the optimal path of the two areas of variant (a)."""
+    systems = (rv.brazil("a", correlation_time=correlation_time, margin=m) for m in (0.1, 0.08))
+    wide, narrow = (rv.optimal_path(rv.two_area(system)).action for system in systems)
+    return float(np.log(wide / narrow) / np.log(0.1 / 0.08))
 
 
 @dataclass
@@ -79,25 +98,24 @@ class Comparison:
         return float(ratios.mean()), float(np.linalg.norm(errors) / len(ratios))
 
 
-def compare(systems: list[rv.System], order: int | None = 8) -> Comparison:
+def compare(systems: list[rv.System], variant: str, order: int | None = 8) -> Comparison:
     """Sample each system and its two areas with separate seeds, and take the overload action."""
-    paper = [rv.overload(system) for system in systems]
-    full = [stored(rv.sample, system, SAMPLES, seed) for seed, system in enumerate(systems)]
-    reduced = [
-        stored(rv.sample, rv.two_area(system), SAMPLES, seed)
-        for seed, system in enumerate(systems, 100)
-    ]
+    paper = [rv.overload(system, cut_of(variant)) for system in systems]
+    full = sampled(systems)
+    reduced = sampled([rv.two_area(system, cut_of(variant)) for system in systems], 100)
     x = np.array([(each.spare / each.sigma) ** 2 for each in paper])
-    return Comparison(systems, x, full, reduced, np.array([cut_action(s, order) for s in systems]))
+    actions = np.array([cut_action(system, order, variant) for system in systems])
+    return Comparison(systems, x, full, reduced, actions)
 
 
 def by_strength(variant="a", noise=GAUSSIAN, correlation_time=100.0, order=8) -> Comparison:
     stretch = correlation_time / 100  # keeps the range of the action
-    return compare([brazil_at(x * stretch, variant, noise, correlation_time) for x in X], order)
+    systems = [brazil_at(x * stretch, variant, noise, correlation_time) for x in X]
+    return compare(systems, variant, order)
 
 
 def by_margin(noise=GAUSSIAN) -> Comparison:
-    return compare([rv.brazil("a", 0.18, noise, margin=margin) for margin in MARGINS])
+    return compare([rv.brazil("a", 0.18, noise, margin=margin) for margin in MARGINS], "a")
 
 
 def altered(system: rv.System, inertia=1.0, damping=1.0, stiffness=1.0) -> rv.System:
@@ -123,9 +141,5 @@ def by_machines() -> dict[str, tuple[np.ndarray, list[rv.System], list[rv.Sample
     for name, (factors, make) in changes.items():
         factors = size(factors, np.array([0.1, 1, 10]))
         systems = [make(factor) for factor in factors]
-        found[name] = (
-            factors,
-            systems,
-            [stored(rv.sample, s, SAMPLES, k) for k, s in enumerate(systems)],
-        )
+        found[name] = factors, systems, sampled(systems)
     return found

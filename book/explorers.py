@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import itertools
+import json
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -59,10 +60,11 @@ def _live(picture: Callable[..., bytes], sliders: dict[str, Sequence[Any]]) -> A
 def _static(picture: Callable[..., bytes], alt: str, sliders: dict[str, Sequence[Any]]) -> str:
     parts = []
     for name, values in sliders.items():
-        texts = html.escape(str([str(value) for value in values]).replace("'", '"'))
+        texts = [str(value) for value in values]
         parts.append(
             f'<label>{html.escape(name)} <input type="range" max="{len(values) - 1}" value="0" '
-            f'autocomplete="off" data-texts="{texts}"><output>{values[0]}</output></label>'
+            f'autocomplete="off" data-texts="{html.escape(json.dumps(texts))}">'
+            f"<output>{html.escape(texts[0])}</output></label>"
         )
     for frame, values in enumerate(itertools.product(*sliders.values())):
         source = f"data:image/png;base64,{base64.b64encode(picture(values)).decode()}"

@@ -22,10 +22,10 @@ def run_chapters(chapters: Iterable[Path]) -> None:
 
     for chapter in chapters:
         began, namespace = time.perf_counter(), {"__name__": "__main__"}
-        for cell in jupytext.read(chapter).cells:
+        for number, cell in enumerate(jupytext.read(chapter).cells, 1):
             if cell.cell_type == "code":
                 with contextlib.redirect_stdout(io.StringIO()):
-                    exec(compile(cell.source, chapter.name, "exec"), namespace)
+                    exec(compile(cell.source, f"{chapter.name}, cell {number}", "exec"), namespace)
                 plt.close("all")
         print(f"{chapter.name}: {time.perf_counter() - began:.0f} s", flush=True)
 

@@ -36,9 +36,13 @@ def data_path(file: str) -> Path:
 
 
 def histogram(increments: np.ndarray) -> dict[str, np.ndarray]:
-    """Standardized increments in 4,000 bins, each at the mean of its values."""
+    """Standardized increments in bins, each at the mean of its values.
+
+    The bins are finest at the peak, where a fit's own bins would otherwise alias with them.
+    """
     values = (increments - increments.mean()) / increments.std()
-    index = np.rint((values - values.min()) / np.ptp(values) * 4000).astype(int)
+    stretched = 400 * np.arcsinh(2 * values)
+    index = np.rint(stretched - stretched.min()).astype(int)
     counts, sums = np.bincount(index), np.bincount(index, values)
     return {"increments": sums[counts > 0] / counts[counts > 0], "weights": counts[counts > 0]}
 

@@ -1,4 +1,4 @@
-"""Long computations of which the book stores only a summary."""
+"""Long computations of which the book stores a summary, and its two looks inside the library."""
 
 import warnings
 from importlib.metadata import distribution
@@ -11,6 +11,7 @@ import numpy as np
 import rarevents as rv
 from rarevents._collocation import Problem
 from rarevents._optimal_path import _iamm_stages, _result
+from rarevents._slip import wall
 
 
 def mean_time(
@@ -29,6 +30,11 @@ def iamm_stages(system: rv.System) -> list[rv.OptimalPath]:
     problem = Problem(system, rv.splits(system, 1)[0])
     stages = _iamm_stages(problem)
     return [_result(problem, path, finer.action) for path, finer in pairwise(stages)]
+
+
+def slip_constant() -> float:
+    """c, from the equation that `rv.predict` solves for it."""
+    return 2**0.2 * wall(0)
 
 
 def coverage(

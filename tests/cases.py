@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 
 import rarevents as rv
 
-WIND_CUMULANTS = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
-SOLAR_CUMULANTS = [-2.497, 124.6, -898.7, 3.992e4, -4.310e5, 2.135e7]
 WIND = rv.Noise([51.99629, -20.20835, 20.91295], [3.01786e-6, 1.19403e-4, 5.20335e-4])
 PULSES = rv.Noise([5, -2], [0.016, 0.025])
 GAUSSIAN = rv.Noise()

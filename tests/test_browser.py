@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -11,6 +12,9 @@ import time
 import pytest
 from chapters import BOOK
 from playwright.sync_api import expect, sync_playwright
+
+import rarevents as rv
+from rarevents import plot
 
 HTML = BOOK.parent / "_build" / "html" / "book"
 CHROMIUM = shutil.which("chromium")
@@ -46,13 +50,23 @@ def test_page_reads_offline_on_a_phone(page, name):
     page.goto((HTML / f"{name}.html").as_uri())
     page.evaluate("window.MathJax?.startup?.promise")
     text = page.inner_text("article")
-    assert not [raw for raw in ("\\(", "\\[", "$", "\\frac", "{glue") if raw in text]
+    assert not [raw for raw in ("\\(", "\\[", "$", "\\frac", "{glue", "{eval") if raw in text]
     assert page.locator("mjx-merror").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    clipped = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.parentNode.id)"
+    assert page.eval_on_selector_all("div.math mjx-container", clipped) == []
     pictures = page.eval_on_selector_all(
         "article img", "all => all.map(i => [i.naturalWidth, i.alt])"
     )
     assert all(width > 0 and " " in alt for width, alt in pictures)
+
+
+def test_reference_page_lists_every_public_name(page):
+    page.goto((HTML / "api.html").as_uri())
+    listed = page.eval_on_selector_all("dt.sig", "all => all.map(e => e.id)")
+    public = [f"rarevents.{name}" for name in rv.__all__]
+    public += [f"rarevents.plot.{name}" for name in plot.__all__]
+    assert set(public) <= set(listed)
 
 
 def test_search_finds_a_term(page):
@@ -109,6 +123,7 @@ def test_chapter_runs_as_a_notebook_and_its_widget_responds(browser, lab):
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
     page.wait_for_selector("text=mirrored Mean time")
+    page.get_by_text(re.compile(r"reaches \d\.\d\d rad without harm")).wait_for(state="attached")
     page.locator(".jp-WindowedPanel-outer").evaluate("panel => panel.scrollTo(0, 0)")
     picture = page.locator("img.widget-image")
     before = picture.get_attribute("src")

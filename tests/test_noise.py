@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from cases import PULSES, SOLAR_CUMULANTS, WIND, WIND_CUMULANTS, noises
+from cases import PULSES, WIND, noises
 from hypothesis import given
 from hypothesis import strategies as st
+from paper import SOLAR_CUMULANTS, WIND_CUMULANTS
 
 import rarevents as rv
 

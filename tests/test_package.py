@@ -37,6 +37,13 @@ def run(*command, **options):
     return done.stdout
 
 
+def test_theory_loads_neither_numba_nor_the_readers():
+    code = "import sys, rarevents as rv; rv.predict(rv.brazil()); print(*sys.modules)"
+    loaded = set(run(sys.executable, "-c", code).split())
+    assert "rarevents._prediction" in loaded
+    assert not loaded & {"numba", "pandas", "matplotlib", "h5py"}
+
+
 @pytest.fixture
 def checkout(tmp_path):
     for name in ("pyproject.toml", "README.md", "LICENSE"):
@@ -62,6 +69,7 @@ def test_readme_example_runs_in_a_clean_environment(checkout, tmp_path_factory, 
     run(UV, "pip", "install", "--python", python, "-c", ROOT / "requirements.txt", package)
     (installed,) = (home / "env").glob("lib/*/site-packages/rarevents")
     assert (installed / "py.typed").exists()
+    assert (installed / "__init__.pyi").exists()
     assert not list(installed.parent.glob("jupyter*"))
 
     environment = {"PATH": os.environ["PATH"], "HOME": str(home)}

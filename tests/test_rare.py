@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from scipy.integrate import quad
 
 import rarevents as rv
-from rarevents import _passage, _rare, _running, _slip
+from rarevents import _passage, _rare, _running, _sampling, _slip
 
 # By forward flux sampling, in the independent implementation of DIRECT
 RARE = [
@@ -58,6 +58,21 @@ def test_frequent_events_are_sampled_directly():
     run = rv.sample_rare(rv.brazil("a", 0.123855), 0.02)
     assert (run.method, run.stderr <= 0.02 * run.mean) == ("direct", True)
     assert agrees(run, 1463, 10)
+
+
+def test_direct_run_that_must_grow_keeps_its_samples_and_its_clock(monkeypatch):
+    system, asked = rv.brazil("a", 0.2), []
+
+    def spy(steps, seed, numbers, runner):
+        asked.append((numbers, runner.elapsed))
+        return _sampling.run_to_splits(steps, seed, numbers, runner)
+
+    monkeypatch.setattr(_rare, "run_to_splits", spy)
+    run = rv.sample_rare(system, 0.11, seed=3)
+    (first, _), (second, elapsed) = asked
+    assert (first.start, second.start, second.stop) == (0, first.stop, run.effective_samples)
+    assert elapsed > 0
+    assert run.mean == rv.sample(system, second.stop, seed=3).mean
 
 
 def test_rare_result_depends_on_the_seed_alone(monkeypatch):
@@ -129,11 +144,8 @@ def test_universal_constant_matches_a_simulation_of_its_equation():
         ends += list(w[angle > np.pi / 2])
         w, angle = w[angle <= np.pi / 2], angle[angle <= np.pi / 2]
     stderr = np.std(ends) / np.sqrt(count)
-    assert (
-        abs(_slip.wall(0) - np.mean(ends))
-        < 3.5 * stderr
-        < abs(1.05 * _slip.wall(0) - np.mean(ends))
-    )
+    assert abs(_slip.wall(0) - np.mean(ends)) < 3.5 * stderr
+    assert abs(1.05 * _slip.wall(0) - np.mean(ends)) > 3.5 * stderr
 
 
 @pytest.mark.parametrize(

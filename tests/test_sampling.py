@@ -101,7 +101,7 @@ def test_time_limit_gives_an_estimate_but_no_mean():
 
 
 def test_hopeless_run_says_so_and_needs_no_more_memory_as_it_goes(monkeypatch):
-    monkeypatch.setattr(_sampling, "PATIENCE", 0.1)
+    monkeypatch.setattr(_running, "PATIENCE", 0.1)
     rv.sample(FREQUENT, 1)
     tracemalloc.start()
     with pytest.warns(rv.LongRunWarning, match="would take at least"), pytest.raises(TimeoutError):

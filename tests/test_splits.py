@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from cases import DIRECT, PULSES, SOLAR_CUMULANTS, WIND, agrees, grids, noises, pair, random_grid
+from cases import DIRECT, PULSES, WIND, agrees, grids, noises, pair, random_grid
 from hypothesis import given
 from hypothesis import strategies as st
+from paper import SOLAR_CUMULANTS
 from scipy import sparse
 from scipy.integrate import quad
 

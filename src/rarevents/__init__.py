@@ -3,64 +3,8 @@
 Units are seconds, radians and per-unit power. Plots are in `rarevents.plot`.
 """
 
-from ._brazil import brazil
-from ._calibration import Calibration, calibrate
-from ._cumulants import cumulants, increment_factor
-from ._grid import Grid
-from ._hamiltonian import Hamiltonian
-from ._noise import Noise
-from ._optimal_path import OptimalPath, optimal_path
-from ._prediction import Prediction, predict
-from ._quality import DataWarning
-from ._rare import RareSample, sample_rare
-from ._read_grid import read_grid
-from ._read_series import read_series
-from ._reductions import ApproximationWarning, Overload, overload, two_area
-from ._running import LongRunWarning
-from ._sampling import Sample, sample
-from ._series import Series
-from ._splits import Split, splits
-from ._step_size import CoarseStepWarning
-from ._storage import DamagedRunWarning, Run, Store, read_run
-from ._system import System
-from ._trajectory import Trajectory, trajectory
-from ._units import format_time
+import lazy_loader
 
-__all__ = [
-    "ApproximationWarning",
-    "Calibration",
-    "CoarseStepWarning",
-    "DamagedRunWarning",
-    "DataWarning",
-    "Grid",
-    "Hamiltonian",
-    "LongRunWarning",
-    "Noise",
-    "OptimalPath",
-    "Overload",
-    "Prediction",
-    "RareSample",
-    "Run",
-    "Sample",
-    "Series",
-    "Split",
-    "Store",
-    "System",
-    "Trajectory",
-    "brazil",
-    "calibrate",
-    "cumulants",
-    "format_time",
-    "increment_factor",
-    "optimal_path",
-    "overload",
-    "predict",
-    "read_grid",
-    "read_run",
-    "read_series",
-    "sample",
-    "sample_rare",
-    "splits",
-    "trajectory",
-    "two_area",
-]
+# __init__.pyi lists the public names. Each is loaded when it is first used, so a program that never
+# samples does not wait for numba.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,7 @@
 """The six-node Brazilian grid of Ritmeester and Meyer-Ortmanns (2022), Appendix A."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,7 +57,14 @@ def brazil(
     """
     if not isinstance(variant, str) or variant not in _VARIANTS:
         raise ValueError(f'variant must be "a", "b" or "c", but is {variant!r}')
-    order, exporting, noisy = _VARIANTS[variant]
+    grid, noisy = _loaded(variant, check.fraction("margin", margin)), _VARIANTS[variant][2]
+    strength = check.positive("sigma", sigma) * np.isin(grid.labels, noisy)
+    return System(grid, strength, noise, correlation_time)
+
+
+@lru_cache(maxsize=256)  # so that a scan over the noise finds the operating point once
+def _loaded(variant: str, margin: float) -> Grid:
+    order, exporting, _ = _VARIANTS[variant]
     labels = np.arange(1, 7)
     power, inertia, damping = np.array([_NODES[row - 1] for row in order]).T
     coupling = np.zeros((6, 6))
@@ -65,7 +73,5 @@ def brazil(
 
     power = Grid(power, inertia, damping, coupling).power  # the printed digits sum to -2e-5
     area = np.isin(labels, exporting)
-    flow = (1 - check.fraction("margin", margin)) * coupling[area][:, ~area].sum()
-    grid = Grid(power * flow / power[area].sum(), inertia, damping, coupling, labels)
-    strength = check.positive("sigma", sigma) * np.isin(labels, noisy)
-    return System(grid, strength, noise, correlation_time)
+    flow = (1 - margin) * coupling[area][:, ~area].sum()
+    return Grid(power * flow / power[area].sum(), inertia, damping, coupling, labels)

@@ -23,8 +23,14 @@ from ._system import System
 class Bootstrap(NamedTuple):
     """Cumulants of the increments over resampled blocks of time.
 
-    Columns are the variance, in the data's unit squared, and then k3 to k8, standardized. `low` and
-    `high` hold 95 % of the rows of `replicates`.
+    Each array runs over the variance, in the data's unit squared, and then k3 to k8, standardized.
+
+    Attributes
+    ----------
+    estimate, replicates
+        From all the data, and a row for each resampling.
+    low, high
+        The bounds that hold 95 % of those rows.
     """
 
     estimate: Floats
@@ -34,7 +40,17 @@ class Bootstrap(NamedTuple):
 
 
 class LagCheck(NamedTuple):
-    """The variance and k4 of the increments over each `lag` (s), in the data and in the model."""
+    """The increments over several lags, in the data and in the model.
+
+    Attributes
+    ----------
+    lag
+        In seconds.
+    variance, model_variance
+        In the data's unit squared.
+    kurtosis, model_kurtosis
+        The standardized k4.
+    """
 
     lag: Floats
     variance: Floats
@@ -45,9 +61,16 @@ class LagCheck(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """p' = −p / correlation_time + sigma ξ, fitted to the increments of `series` over `lag` s.
+    """The model dp/dt = −p / correlation_time + sigma ξ, fitted to a series.
 
-    `sigma` is in the data's unit per √s, and `series` is detrended and cut to its hours.
+    Attributes
+    ----------
+    sigma, correlation_time, noise
+        As for a `System`, but `sigma` is in the data's unit per √s.
+    lag
+        The seconds over which the increments were taken.
+    series
+        The data, detrended and cut to their hours.
     """
 
     sigma: float
@@ -167,10 +190,8 @@ def _correlation_time(series: Series, window: float | None) -> float:
         decay = np.exp(-8 * window / size / correlation_time)
         spectrum = 1 / np.abs(1 - decay * np.exp(8j * omega * window / size)) ** 2
         covariance = irfft(spectrum * (1 - np.sinc(omega * window / (2 * np.pi))) ** 2)
-        return (
-            np.interp(fall / (8 * window) * size, range(size), covariance / covariance[0])
-            - 1 / np.e
-        )
+        correlation = covariance / covariance[0]
+        return np.interp(fall / (8 * window) * size, range(size), correlation) - 1 / np.e
 
     if fall < window / 500:  # the filter changes it by under 1 %
         return fall

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from . import _checks as check
 from ._checks import Floats, Ints
-from ._grid import Grid
+from ._grid import Grid, line_names
 from ._quality import DataWarning
 
 
@@ -28,10 +28,10 @@ class Case:
     """A grid before it is tidied. Powers are per unit; no reactance means infinite coupling."""
 
     labels: list[Any]
-    generation: Floats
     load: Floats
-    ends: Ints
-    coupling: Floats
+    generation: Floats = field(init=False)  # a reader sets these three once it can look up buses
+    ends: Ints = field(init=False)
+    coupling: Floats = field(init=False)
     slack: list[int] = field(default_factory=list)
     transfer: Floats | float = 0.0  # by DC lines
     inertia: Floats | None = None
@@ -46,16 +46,14 @@ class Case:
             twice = [label for k, label in enumerate(self.labels) if position[label] != k]
             raise ValueError(f"bus {twice[0]} is listed twice")
         try:
-            return np.array([position[name] for name in np.ravel(names).tolist()], int).reshape(
-                np.shape(names)
-            )
+            found = [position[name] for name in np.ravel(names).tolist()]
         except KeyError as error:
-            raise ValueError(
-                f"a {what} is at bus {error}, which is not in the table of buses"
-            ) from None
+            message = f"a {what} is at bus {error}, which is not in the table of buses"
+            raise ValueError(message) from None
+        return np.array(found, int).reshape(np.shape(names))
 
     def line_names(self, ends: Any) -> str:
-        return check.listing((f"{self.labels[i]}–{self.labels[j]}" for i, j in ends), 4)
+        return check.listing(line_names(self.labels, ends), 4)
 
 
 def _table(tables: dict[str, Any], name: str, columns: list[int]) -> Floats:
@@ -73,14 +71,7 @@ def _table(tables: dict[str, Any], name: str, columns: list[int]) -> Floats:
 def from_matpower(tables: dict[str, Any]) -> Case:
     base = check.positive("baseMVA", _table(tables, "baseMVA", [0]).squeeze())
     number, kind, demand, shunt = _table(tables, "bus", [0, 1, 2, 4]).T
-    nothing = np.zeros(len(number))
-    case = Case(
-        number.astype(int).tolist(),
-        nothing,
-        (demand + shunt) / base,
-        np.zeros((0, 2), int),
-        nothing,
-    )
+    case = Case(number.astype(int).tolist(), load=(demand + shunt) / base)
     case.slack = np.flatnonzero(kind == 3).tolist()
     case.notes += [f"per unit is {base:g} MVA; voltages are 1 and resistances 0"]
     case.notes += ["shunt conductances count as load"] * bool(shunt.any())
@@ -174,13 +165,10 @@ def _main_island(case: Case, coupling: sparse.csr_array) -> np.ndarray:
     _, island = connected_components(coupling, directed=False)
     sizes = np.bincount(island)
     keep = island == np.argmax(sizes)
+    alone = sizes[island] == 1
     for dropped, what, report in [
-        (sizes[island] == 1, "isolated buses are dropped", case.notes),
-        (
-            ~keep & (sizes[island] > 1),
-            "only the largest island is kept, without buses",
-            case.doubts,
-        ),
+        (alone, "isolated buses are dropped", case.notes),
+        (~keep & ~alone, "only the largest island is kept, without buses", case.doubts),
     ]:
         if dropped.any():
             names = check.listing(case.labels[k] for k in np.flatnonzero(dropped))

@@ -18,6 +18,7 @@ from scipy.sparse.linalg import splu
 
 from ._checks import Floats
 from ._folds import saddle
+from ._grid import Grid
 from ._hamiltonian import Hamiltonian
 from ._slip import Slip
 from ._splits import Split
@@ -51,13 +52,15 @@ def _hermite_simpson(time: Floats) -> Rule:
 
 
 class Problem:
-    def __init__(self, system: System, split: Split) -> None:
+    def __init__(self, system: System, split: Split, end_angle: Floats | None = None) -> None:
         grid, network = system.grid, system.grid._network
         self.system, self.split, self.theory = system, split, Hamiltonian(system)
         self.alpha: float = 1 / system.correlation_time
         half = self.theory._half
         self.rest = self.theory._at_rest(grid.operating_point())
-        self.saddle = self.theory._at_rest(saddle(grid, split.angle, split.fluctuation))
+        if end_angle is None:
+            end_angle = saddle(grid, split.angle, split.fluctuation)
+        self.saddle = self.theory._at_rest(end_angle)
 
         drifts = self.theory._jacobians(np.array([self.rest, self.saddle]))[:, :half, :half]
         rates, vectors = np.linalg.eig(drifts.transpose(0, 2, 1))
@@ -76,13 +79,18 @@ class Problem:
         drive = slip.softening * self.alpha * slip.threshold
         self.layer = 1.5 * max((slip.damping**2 / drive) ** (1 / 3), (slip.mass**2 / drive) ** 0.2)
 
+    def scaled(self, inertia: float, damping: float) -> "Problem":
+        """The same problem with other machines. Its fold and its saddle stay where they are."""
+        system, grid = self.system, self.system.grid
+        grid = Grid(grid.power, inertia * grid.inertia, damping * grid.damping, grid.coupling)
+        system = System(grid, system.sigma, system.noise, system.correlation_time)
+        return Problem(system, self.split, self.saddle[self.theory.parts[0]])
+
     def mesh(self, intervals: int) -> Floats:
         """Even steps through the drop, and beyond it steps that grow; with their middles."""
         before, after = np.arcsinh(self.reach / self.layer)
-        sides = (
-            np.linspace(-before, 0, intervals // 2 + 1),
-            np.linspace(0, after, intervals // 2 + 1),
-        )
+        points = intervals // 2 + 1
+        sides = np.linspace(-before, 0, points), np.linspace(0, after, points)
         ends = self.layer * np.sinh(np.concatenate([sides[0], sides[1][1:]]))
         return np.interp(np.arange(2 * intervals + 1) / 2, np.arange(intervals + 1), ends)
 
@@ -97,18 +105,16 @@ class Problem:
 
         states = np.zeros((len(time), len(self.rest)))
         states[:, p] = split.fluctuation * np.exp(self.alpha * self.layer - distance)
-        states[:, p_momentum] = (
-            split.momentum * np.exp(self.alpha * t.clip(max=0)) * (1 - switch) / 2
-        )
+        growth = np.exp(self.alpha * t.clip(max=0))
+        states[:, p_momentum] = split.momentum * growth * (1 - switch) / 2
         states[:, angle] = split.angle + side * (end - start) / 2
         states[:, angle] += side**2 * ((end + start) / 2 - split.angle)
         push = split.momentum * (1 - switch**2) / (2 * self.layer)  # α λ^p − dλ^p/dt
         heavy = grid.inertia > 0
         states[:, speed] = np.gradient(states[:, angle], time, axis=0)[:, heavy]
         states[:, speed_momentum] = (grid.inertia * push)[:, heavy]
-        states[:, angle_momentum] = grid.damping * push - grid.inertia * np.gradient(
-            push, time, axis=0
-        )
+        push_rate = np.gradient(push, time, axis=0)
+        states[:, angle_momentum] = grid.damping * push - grid.inertia * push_rate
         return states
 
     def resampled(self, path: Path, time: Floats) -> Floats:

@@ -64,6 +64,10 @@ class Cost:
     def of(cls, system: System) -> "Cost":
         return cls(list(noise_groups(system)), system.sigma, system.correlation_time)
 
+    @classmethod
+    def single(cls, noise: Noise, sigma: float, correlation_time: float) -> "Cost":
+        return cls([(noise, np.array([0]))], np.array([sigma]), correlation_time)
+
     def each(self, function: Callable[[Noise, Floats], Floats], momentum: Floats) -> Floats:
         """function(noise, σλ) at each node, along the last axis."""
         values = np.zeros(momentum.shape)

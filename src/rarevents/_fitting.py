@@ -63,8 +63,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return (
-            f"Fit: distance {self.distance:.2g} to the histogram, cumulants off by up to "
-            f"{np.abs(self.cumulant_errors).max():.2%}, negative mass {self.negative_mass:.1%}"
+            f"Fit: distance {self.distance:.2g}, cumulants within "
+            f"{100 * np.abs(self.cumulant_errors).max():.2f} %, "
+            f"negative mass {100 * self.negative_mass:.1f} %"
         )
 
 

@@ -65,7 +65,7 @@ def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats
             line, sign = widest, np.sign(stretch[widest])
             continue
 
-        softening = network.capacity @ (np.sin(across) * stretch**3)
+        softening = network.softening(angle, mode)
         step = np.clip(stiffness / softening, -0.3, 0.3) if softening > 0 else 0.3
         surplus = grid.power - network.outflow(angle)
         momentum = cost.cheapest(mode, stiffness * step - mode @ surplus)

@@ -1,6 +1,6 @@
 """A power grid: the parameters of the swing equations, and its operating point."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,11 @@ _ROUNDING = 1e-4
 
 
 class Grid:
-    """The grid of the swing equations M_i φ_i'' + γ_i φ_i' = P_i + Σ_j K_ij sin(φ_j − φ_i).
+    """The grid of the swing equations M_i d²φ_i/dt² + γ_i dφ_i/dt = P_i + Σ_j K_ij sin(φ_j − φ_i).
+
+    Each parameter is also an attribute. A grid does not change, and its arrays are read-only
+    copies. It may be overloaded, so that `at_margin` can scale it back; `operating_point` and
+    `System` refuse such a grid.
 
     Parameters
     ----------
@@ -34,11 +38,10 @@ class Grid:
         K, per unit: symmetric, dense or scipy.sparse, with 0 where there is no line.
     labels
         The names of the nodes in messages and plots; their positions by default.
-    positions, notes
-        Where to draw each node, as (node, 2), and the assumptions to show with the grid.
-
-    A grid does not change: its arrays are read-only copies. It may be overloaded, so that
-    `at_margin` can scale it back; `operating_point` and `System` refuse such a grid.
+    positions
+        Where to draw each node, as a (node, 2) array.
+    notes
+        The assumptions to show when the grid is printed.
     """
 
     def __init__(
@@ -83,7 +86,7 @@ class Grid:
 
     @property
     def coupling(self) -> Any:
-        """K: sparse if it was given so, and dense otherwise."""
+        """K, sparse if it was given so, and dense otherwise."""
         return self._coupling.copy() if sparse.issparse(self._coupling) else self._coupling
 
     @property
@@ -153,19 +156,17 @@ class Grid:
         scale, angle = self._load(1.0)
         if scale < 1:
             worst = np.argmax(np.abs(self._network.across(angle)))
+            (name,) = line_names(self.labels, self._network.ends[[worst]])
             raise ValueError(
                 f"the grid has no stable operating point: it is lost at {100 * scale:.4g} % of "
-                f"this power, where line {self._line_name(self._network.ends[worst])} is "
-                "overloaded. Lower the power, for instance with grid.at_margin(0.1)"
+                f"this power, where line {name} is overloaded. Lower the power, for instance "
+                "with grid.at_margin(0.1)"
             )
         return angle - angle.mean()
 
     def _load(self, most: float) -> tuple[float, Floats]:
         unloaded = np.zeros(len(self.power))
         return self._network.follow(unloaded, unloaded, self.power, most)
-
-    def _line_name(self, ends: Iterable[int]) -> str:
-        return "–".join(str(self.labels[node]) for node in ends)
 
     def __repr__(self) -> str:
         return "\n  ".join([self._headline(), *self.notes])
@@ -176,6 +177,10 @@ class Grid:
             f"Grid of {len(self.power):,} nodes and {lines:,} line{'s' * (lines > 1)}, "
             f"carrying {self.power.clip(min=0).sum():.4g} p.u."
         )
+
+
+def line_names(labels: Sequence[Any], ends: Ints) -> list[str]:
+    return [f"{labels[i]}–{labels[j]}" for i, j in ends]
 
 
 def _checked_labels(labels: Iterable[Any] | None, size: int) -> tuple[Any, ...]:

@@ -14,7 +14,7 @@ from ._system import System
 
 
 class Hamiltonian:
-    """H = λ · f(x) + Σ C_i(σ_i λ^p_i), with f the drift of the swing equations and of p.
+    """H = λ · f(y) + Σ C_i(σ_i λ^p_i), with f the drift of the swing equations and of p.
 
     A state is a row (φ, v, p, λ^φ, λ^v, λ^p), where v and λ^v have entries only for the nodes with
     inertia; `parts` names these six slices. Every method takes one state or an array of rows.
@@ -32,7 +32,7 @@ class Hamiltonian:
         self.parts = tuple(map(slice, bounds[:-1], bounds[1:]))
         self._incidence = grid._network.incidence.toarray()
 
-        # f(x) = linear x + response (P − outflow(φ))
+        # f(y) = linear y + response (P − outflow(φ))
         speed, p = nodes + np.arange(len(heavy)), np.arange(half - nodes, half)
         row, resistance = np.arange(nodes), np.where(grid.inertia > 0, grid.inertia, grid.damping)
         row[heavy] = speed
@@ -51,7 +51,7 @@ class Hamiltonian:
         return work + self._noise(state, 0).sum(axis=-1)
 
     def equations(self, state: ArrayLike) -> Floats:
-        """The rate of change of the state: (∂H/∂λ, −∂H/∂x)."""
+        """The rate of change of the state: (∂H/∂λ, −∂H/∂y)."""
         state = self._checked(state)
         angle, _, p = self.parts[:3]
         momenta = state[..., self._half :]
@@ -79,7 +79,7 @@ class Hamiltonian:
         return self._cost.each(partial(Noise.cgf, derivative=derivative), state[..., self.parts[5]])
 
     def _lagrangian(self, state: Floats) -> Floats:
-        """λ · x' − H, whose integral is the action."""
+        """λ · y' − H, whose integral is the action."""
         j = self._system.sigma * state[..., self.parts[5]]
         return np.sum(j * self._noise(state, 1) - self._noise(state, 0), axis=-1)
 
@@ -102,10 +102,8 @@ class Hamiltonian:
 
     def _sparse_jacobian(self, states: Floats) -> sparse.csr_array:
         """The same, as the blocks of a diagonal."""
-        count = len(states)
-        diagonal = sparse.bsr_array(
-            (self._jacobians(states), range(count), range(count + 1))
-        ).tocsr()
+        blocks = self._jacobians(states), range(len(states)), range(len(states) + 1)
+        diagonal = sparse.bsr_array(blocks).tocsr()
         diagonal.eliminate_zeros()
         return diagonal
 

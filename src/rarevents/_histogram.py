@@ -41,9 +41,8 @@ class Histogram:
         for part in np.array_split(np.arange(len(sizes)), 1 + len(sizes) // 64):
             exponent += jump_terms(omega, sizes[part]) @ rates[part]
         difference = np.zeros(len(seen), complex)
-        difference[seen] = (np.exp(exponent) - self.transform[seen]) * np.exp(
-            -((BLUR * omega) ** 2) / 2
-        )
+        blur = np.exp(-((BLUR * omega) ** 2) / 2)
+        difference[seen] = (np.exp(exponent) - self.transform[seen]) * blur
         return float(np.abs(np.cumsum(np.fft.fftshift(fft(difference).real)) / len(seen)).max())
 
 

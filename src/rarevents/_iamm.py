@@ -62,9 +62,5 @@ def minimize(problem: Problem, time: Floats, states: Floats) -> Path:
         if gain < 1e-3:
             break
     action = np.trapezoid(theory._lagrangian(states), time)
-    return Path(
-        time,
-        states,
-        float(action),
-        float(np.linalg.norm(residual) / np.linalg.norm(derivative @ states)),
-    )
+    relative = np.linalg.norm(residual) / np.linalg.norm(derivative @ states)
+    return Path(time, states, float(action), float(relative))

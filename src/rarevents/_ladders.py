@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._checks import Floats, Ints
 from ._deviations import Cost
 from ._ensemble import Ladders
 from ._noise import Noise
 from ._random import alias_table
-from ._scheme import Stepper, stepper
+from ._scheme import Marks, Stepper, stepper
 from ._simd import LANES
 from ._slip import Slip
 from ._splits import Split
@@ -28,7 +29,7 @@ class Guide(NamedTuple):
 
     split: Split
     slip: Slip
-    reach: float  # the value of q / α + g x + m x' at the split, which is the unit of the score
+    reach: float  # the value of q / α + g a + m a' at the split, which is the unit of the score
     action: float  # with the overshoot that fast noise needs
     steepness: float  # d(action) / d(score) at the top
     memory: float  # seconds in which the mode forgets its state
@@ -36,11 +37,9 @@ class Guide(NamedTuple):
     @classmethod
     def of(cls, system: System, split: Split) -> "Guide":
         slip, time = Slip.of(system, split), system.correlation_time
-        # g x at the fold, and by it the time that the angle takes to follow q
-        travel = abs(
-            system.grid.damping * split.mode @ (split.angle - system.grid.operating_point())
-        )
-        lag = float(travel / slip.threshold)
+        # g a at the fold, and by it the time that the angle takes to follow q
+        travel = system.grid.damping * split.mode @ (split.angle - system.grid.operating_point())
+        lag = float(abs(travel) / slip.threshold)
         overshoot = 1 + 8 / 3 * lag / time  # exact for very slow and very fast Gaussian noise
         return cls(
             split=split,
@@ -56,6 +55,8 @@ class Plan(NamedTuple):
     steps: Stepper
     ladders: Ladders
     walkers: int
+    rows: int  # redrawings in a block, which is as long as the slowest mode remembers
+    settling: int  # blocks until the rate is steady
 
 
 def plan(system: System, guides: list[Guide], dt: float) -> Plan:
@@ -70,16 +71,7 @@ def plan(system: System, guides: list[Guide], dt: float) -> Plan:
     interval = _STRIDE / np.max(np.sum((momenta * system.sigma[noisy]) ** 2 * tilted, axis=1))
     steps = max(1, round(min(interval, min(guide.memory for guide in guides) / 10) / dt))
 
-    large = {}
-    for column, node in enumerate(noisy.tolist()):
-        noise = system.noise[node]
-        gain = np.outer(momenta[:, column], system.sigma[node] * noise.sizes).max(axis=0)
-        large[node] = (gain > 1.5) & (noise.rates * dt < 0.01)
-    source = np.concatenate([np.full(large[node].sum(), k) for k, node in enumerate(large)])
-    size = np.concatenate([system.sigma[n] * system.noise[n].sizes[large[n]] for n in large])
-    expected = np.concatenate([system.noise[n].rates[large[n]] for n in large]) * steps * dt
-    if expected.sum() > 0.3:  # so many that the kernel meets them often enough by itself
-        large, source, size, expected = {}, source[:0], size[:0], expected[:0]
+    large, source, size, expected = _large_jumps(system, momenta, dt, steps)
     tried = np.sqrt(expected) / np.sqrt(expected).sum()
 
     kernel = stepper(system, "implicit", dt, without=large)
@@ -91,18 +83,43 @@ def plan(system: System, guides: list[Guide], dt: float) -> Plan:
     # for the weights to stay tame over that time.
     slipping = np.array([each.steepness * time / each.reach * each.slip.unit for each in guides])
     pushes = np.minimum(_TILT, 1 / slipping)[:, None] * momenta
+    levels = max(8, math.ceil(_RUNG * np.max(steepness * top)))
     ladders = Ladders(
         steps,
         np.hstack([on_angles, (modes * grid.inertia / dt)[:, order], on_p]),
         on_angles @ kernel.swing.rest,
         top,
-        levels := max(8, math.ceil(_RUNG * np.max(steepness * top))),
+        levels,
         np.pad(pushes, padding) * kernel.kicks.deviation,
         np.sqrt(2 / np.array([guide.action for guide in guides])),
         *alias_table(tried),
-        source.astype(np.int64),
+        source,
         size,
         expected / tried,
         float(np.exp(-expected.sum())),
     )
-    return Plan(kernel, ladders, LANES * math.ceil(_PER_BIN * (levels * len(guides) + 4) / LANES))
+    return Plan(
+        kernel,
+        ladders,
+        walkers=LANES * math.ceil(_PER_BIN * (levels * len(guides) + 4) / LANES),
+        rows=math.ceil(max(guide.memory for guide in guides) / (steps * dt)),
+        # The variance of p, and with it the action, settles as exp(−2 t / memory).
+        settling=math.ceil(math.log(500 * min(guide.action for guide in guides)) / 2),
+    )
+
+
+def _large_jumps(
+    system: System, momenta: Floats, dt: float, steps: int
+) -> tuple[Marks, Ints, Floats, Floats]:
+    """The jumps too rare to wait for: their marks, sources, sizes and numbers per `steps`."""
+    large = {}
+    for column, node in enumerate(np.flatnonzero(system.sigma).tolist()):
+        noise = system.noise[node]
+        gain = np.outer(momenta[:, column], system.sigma[node] * noise.sizes).max(axis=0)
+        large[node] = (gain > 1.5) & (noise.rates * dt < 0.01)
+    source = np.repeat(np.arange(len(large), dtype=np.int64), [m.sum() for m in large.values()])
+    size = np.concatenate([system.sigma[n] * system.noise[n].sizes[large[n]] for n in large])
+    expected = np.concatenate([system.noise[n].rates[large[n]] for n in large]) * steps * dt
+    if expected.sum() > 0.3:  # so many that the kernel meets them often enough by itself
+        return {}, source[:0], size[:0], expected[:0]
+    return large, source, size, expected

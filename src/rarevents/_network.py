@@ -65,6 +65,10 @@ class Network:
         """The angle across each line."""
         return self.incidence @ angle
 
+    def cut(self, inside: np.ndarray) -> np.ndarray:
+        """Which lines leave the area that `inside` marks."""
+        return inside[self.ends[:, 0]] != inside[self.ends[:, 1]]
+
     def outflow(self, angle: Floats) -> Floats:
         """The power that leaves each node."""
         return self.incidence.T @ (self.capacity * np.sin(self.across(angle)))
@@ -79,6 +83,10 @@ class Network:
 
     def stiffness(self, angle: Floats) -> Stiffness:
         return Stiffness(self, self.capacity * np.cos(self.across(angle)))
+
+    def softening(self, angle: Floats, mode: Floats) -> float:
+        """κ, the rate at which the stiffness along `mode` falls as the angles move along it."""
+        return float(self.capacity @ (np.sin(self.across(angle)) * self.across(mode) ** 3))
 
     def settle(self, power: Floats, angle: Floats) -> Floats | None:
         """Newton's method from `angle` to a stable state that carries `power`; None if it fails."""

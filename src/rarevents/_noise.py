@@ -107,10 +107,12 @@ class Noise:
 
     @property
     def sizes(self) -> Floats:
+        """Of the jumps, in √s."""
         return self._sizes
 
     @property
     def rates(self) -> Floats:
+        """Of the jumps, per second."""
         return self._rates
 
     @property
@@ -120,7 +122,7 @@ class Noise:
 
     @property
     def fit(self) -> Fit | None:
-        """How well a noise that was made from increments matches them."""
+        """For a noise that was made from increments, a `Fit` that tells how well it matches."""
         return self._fit
 
     def cumulant(self, n: int) -> float:
@@ -131,7 +133,7 @@ class Noise:
     def cgf(self, j: ArrayLike, derivative: int = 0) -> Floats:
         """The cumulant generating function, C(j) = b j²/2 + Σ rate (exp(j size) − 1 − j size).
 
-        `derivative` = 1 or 2 gives C' or C''.
+        `derivative` = 1 or 2 gives the first or second derivative.
         """
         if derivative not in (0, 1, 2):
             raise ValueError(f"derivative must be 0, 1 or 2, but is {derivative!r}")
@@ -157,12 +159,9 @@ class Noise:
         for jump, expected in zip(self.sizes, self.rates * dt, strict=True):
             if expected > 1:
                 total += jump * random.poisson(expected, count)
-            elif (
-                count
-            ):  # scatter the few jumps, so that a long table costs no more than a short one
-                np.add.at(
-                    total, random.integers(count, size=random.poisson(expected * count)), jump
-                )
+            elif count:  # scatter the few jumps, so that a long table costs little
+                places = random.integers(count, size=random.poisson(expected * count))
+                np.add.at(total, places, jump)
         return total.reshape(shape)
 
     def __neg__(self) -> "Noise":
@@ -172,9 +171,9 @@ class Noise:
         if not len(self.sizes):
             return "Gaussian noise"
         return (
-            f"Noise, {100 * self.brownian:.0f} % Brownian, with {self.rates.sum():.3g} jumps per "
-            f"second of {len(self.sizes)} size{'s' * (len(self.sizes) > 1)} "
-            f"(k3 = {self.cumulant(3):.4g}, k4 = {self.cumulant(4):.4g})"
+            f"Noise: {100 * self.brownian:.0f} % Brownian, {self.rates.sum():.3g} jumps/s of "
+            f"{len(self.sizes)} size{'s' * (len(self.sizes) > 1)}, "
+            f"k3 = {self.cumulant(3):.4g}, k4 = {self.cumulant(4):.4g}"
         )
 
 

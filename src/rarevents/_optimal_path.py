@@ -7,7 +7,6 @@ import numpy as np
 from . import _iamm
 from ._checks import Floats
 from ._collocation import Path, Problem
-from ._grid import Grid
 from ._splits import Split, own_split
 from ._system import System
 
@@ -21,6 +20,8 @@ class OptimalPath:
 
     Attributes
     ----------
+    action
+        S, the integral of λ · dy along the path.
     time
         In seconds. At 0 the leading line passes the angle at which the grid folds.
     angle, frequency, fluctuation
@@ -71,24 +72,17 @@ def optimal_path(
     return _by_collocation(problem) if method == "collocation" else _by_iamm(problem)
 
 
-def _scaled(problem: Problem, inertia: float, damping: float) -> Problem:
-    """The same problem with other machines. Its fold and its saddle stay where they are."""
-    system, grid = problem.system, problem.system.grid
-    grid = Grid(grid.power, inertia * grid.inertia, damping * grid.damping, grid.coupling)
-    return Problem(System(grid, system.sigma, system.noise, system.correlation_time), problem.split)
-
-
 def _first_solution(problem: Problem) -> Path:
     """On the coarsest mesh; if need be by way of other machines, in small steps."""
     time = problem.mesh(_INTERVALS[0])
     if path := problem.solve(time, problem.guess(time)):
         return path
     # The guess is good without inertia, and if the drop takes a tenth of a correlation time.
-    damping = (0.1 / (problem.alpha * _scaled(problem, 0, 1).layer)) ** 1.5
+    damping = (0.1 / (problem.alpha * problem.scaled(0, 1).layer)) ** 1.5
     inertia, done, stride = min(1, damping**2) / 30, 0.0, 0.0
     for _ in range(40):
         left = max(0, 1 - done - stride)
-        stage = _scaled(problem, inertia**left, damping**left)
+        stage = problem.scaled(inertia**left, damping**left)
         time = stage.mesh(_INTERVALS[0])
         if solved := stage.solve(time, path.states if path else stage.guess(time)):
             if left == 0:
@@ -120,12 +114,12 @@ def _by_collocation(problem: Problem) -> OptimalPath:
 def _iamm_stages(problem: Problem) -> list[Path]:
     """On 200 points, from a thousandfold damping down in 50 steps; then on 800 and 1,600."""
     time = _iamm.paper_mesh(200, problem.system.correlation_time)
-    sluggish = _scaled(problem, 1, 1000)
+    sluggish = problem.scaled(1, 1000)
     states = sluggish.resampled(_first_solution(sluggish), time)
     angles = states[:, problem.theory.parts[0]]
     angles -= angles.mean(axis=1, keepdims=True)
     for factor in np.geomspace(1000, 1, 51):
-        stages = [_iamm.minimize(_scaled(problem, 1, factor), time, states)]
+        stages = [_iamm.minimize(problem.scaled(1, factor), time, states)]
         states = stages[0].states
     for points in (800, 1600):
         time, last = _iamm.paper_mesh(points, problem.system.correlation_time), stages[-1]

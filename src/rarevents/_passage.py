@@ -15,7 +15,7 @@ def log_passage_time(
     noise: Noise, strength: float, correlation_time: float, threshold: float
 ) -> float:
     """The logarithm of that time in seconds."""
-    cost = Cost([(noise, np.array([0]))], np.array([strength]), correlation_time)
+    cost = Cost.single(noise, strength, correlation_time)
     if (momentum := cost.cheapest(np.ones(1), threshold)) is None:
         return np.inf
     action = float(cost.actions(momentum)[0])
@@ -65,9 +65,8 @@ def _log_chain_time(
     # down is therefore set so that the chain's Hamiltonian is exact on the optimal path.
     up = np.maximum((diffusion + drift) / 2, drift.clip(min=0))
     momenta = np.linspace(0, momentum, 200)[:, None]
-    tilt = step * np.interp(q, cost.fluctuation(momenta)[:, 0], momenta[:, 0]).clip(
-        min=1e-6 * momentum
-    )
+    on_path = np.interp(q, cost.fluctuation(momenta)[:, 0], momenta[:, 0])
+    tilt = step * on_path.clip(min=1e-6 * momentum)
     down = (drift * tilt + diffusion * tilt**2 / 2 - up * np.expm1(tilt)) / np.expm1(-tilt)
     down = down.clip(min=0)
 

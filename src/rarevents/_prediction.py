@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import logsumexp
 
 from ._checks import Floats
 from ._deviations import summed_noise
+from ._noise import Noise
 from ._passage import log_passage_time
 from ._reductions import ApproximationWarning
 from ._slip import LARGEST_DRIFT, Slip, wall
@@ -56,46 +58,47 @@ def predict(system: System, split: Split | None = None) -> Prediction:
 
     For each split, the fluctuation along its mode must pass the fold by the distance that it
     wanders while the angle slips. The time for that is exact for Gaussian noise, and the splits'
-    rates add. With `split`, only that way out counts. Outside the range in which
-    this has been checked, it gives an `ApproximationWarning`.
+    rates add. With `split`, only that way out counts. Outside the range in which this has been
+    checked, it gives an `ApproximationWarning`.
     """
     found = relevant_splits(system) if split is None else [own_split(system, split)]
-    slips, log_times, doubts = [Slip.of(system, split) for split in found], [], []
-    for split, slip in zip(found, slips, strict=True):
-        _, noise = summed_noise(system, split.mode)
-        threshold = slip.threshold + slip.unit * wall(slip.drift(system.correlation_time))
-        log_times.append(log_passage_time(noise, slip.strength, system.correlation_time, threshold))
+    log_times, reasons = zip(*(_way_out(system, each) for each in found), strict=True)
     log_mean = -float(logsumexp(-np.array(log_times)))
-    for split, slip, log_time in zip(found, slips, log_times, strict=True):
-        if log_time - log_mean < math.log(10):
-            doubts += [doubt for doubt in _doubts(system, split, slip) if doubt not in doubts]
+    doubts: list[str] = []
+    for log_time, own in zip(log_times, reasons, strict=True):
+        if log_time - log_mean < math.log(10):  # a split with a tenth of the rate or more
+            doubts += [doubt for doubt in own if doubt not in doubts]
     if doubts:
         message = f"the prediction may be off: {'; '.join(doubts)}. Check it with sample_rare"
         warnings.warn(message, ApproximationWarning, stacklevel=2)
     return Prediction(log_mean, found, np.array(log_times), doubts)
 
 
-def _doubts(system: System, split: Split, slip: Slip) -> list[str]:
-    strength, noise = summed_noise(system, split.mode)
-    jumps = strength * noise.sizes
-    # Each jump's share of the push along the optimal path
+def _way_out(system: System, split: Split) -> tuple[float, list[str]]:
+    """ln of the mean time through one split, and the reasons to doubt it."""
+    slip, (_, noise) = Slip.of(system, split), summed_noise(system, split.mode)
+    time = system.correlation_time
+    threshold = slip.threshold + slip.unit * wall(slip.drift(time))
+    log_time = log_passage_time(noise, slip.strength, time, threshold)
+    return log_time, list(_doubts(noise, slip, time, split.action))
+
+
+def _doubts(noise: Noise, slip: Slip, correlation_time: float, action: float) -> Iterator[str]:
+    # The share of the push along the optimal path that comes from large jumps
+    jumps = slip.strength * noise.sizes
     push = noise.rates * jumps * np.expm1((slip.momentum * jumps).clip(max=600))
-    large = push[jumps > 4 * slip.unit].sum() / (
-        push.sum() + noise.brownian * strength**2 * slip.momentum
-    )
+    brownian = noise.brownian * slip.strength**2 * slip.momentum
+    large = push[jumps > 4 * slip.unit].sum() / (push.sum() + brownian)
     inertia = slip.mass / (slip.damping * slip.time)
-    reasons = {
-        "the noise is not slow beside the slip of the angle": slip.time
-        > 0.15 * system.correlation_time,
-        "inertia matters": inertia > 1,
-        "large jumps carry the split, and can make the angle overshoot": large > 0.3
-        and inertia > 0.2,
-        "the split takes several large jumps, for which the shift is rough": (
-            large > 0.5 and split.action > 14
-        ),
-        "the action is so large that the shift of the threshold is extrapolated": (
-            slip.drift(system.correlation_time) > LARGEST_DRIFT
-        ),
-        "splits are too frequent": split.action < 0.3,
-    }
-    return [reason for reason, applies in reasons.items() if applies]
+    if slip.time > 0.15 * correlation_time:
+        yield "the noise is not slow beside the slip of the angle"
+    if inertia > 1:
+        yield "inertia matters"
+    if large > 0.3 and inertia > 0.2:
+        yield "large jumps carry the split, and can make the angle overshoot"
+    if large > 0.5 and action > 14:
+        yield "the split takes several large jumps, for which the shift is rough"
+    if slip.drift(correlation_time) > LARGEST_DRIFT:
+        yield "the action is so large that the shift of the threshold is extrapolated"
+    if action < 0.3:
+        yield "splits are too frequent"

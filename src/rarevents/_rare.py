@@ -2,10 +2,9 @@
 
 import math
 import time
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from ._checks import Floats
 from ._ensemble import Walkers, evolve, new_walkers
 from ._kernel import Batch, copied, new_batch
 from ._ladders import Guide, Plan, plan
-from ._running import LONG, PATIENCE, LongRunWarning, Runner, sliced
-from ._sampling import sample
-from ._splits import relevant_splits
+from ._running import Runner, sliced
+from ._sampling import run_to_splits
+from ._scheme import Stepper, stepper
+from ._splits import WINDOW, relevant_splits
 from ._step_size import accurate_step, check_nodes
 from ._system import System
 from ._units import format_time
@@ -40,6 +40,8 @@ class RareSample:
         which is one ensemble's over one correlation time. A direct run counts its samples.
     method
         "weighted ensemble", or "direct" where splits were not rare.
+    dt, seed
+        As used.
     simulated, seconds
         The cost: seconds of the grid's time over all walkers, and of wall-clock time.
     """
@@ -58,6 +60,13 @@ class RareSample:
             f"Mean time {format_time(self.mean, self.stderr)} "
             f"({self.method}, {self.effective_samples:,.0f} effective samples)"
         )
+
+
+class _Estimate(NamedTuple):
+    mean: float
+    stderr: float
+    effective_samples: float
+    simulated: float
 
 
 class _Replica(NamedTuple):
@@ -82,76 +91,80 @@ def sample_rare(
     raises `RuntimeError`. The other arguments are as for `sample`.
     """
     rtol, seed = check.fraction("rtol", rtol), check.integer("seed", seed, 0)
-    limit = np.inf if time_limit is None else check.positive("time_limit", time_limit)
     began = time.perf_counter()
-    guides = [Guide.of(system, split) for split in relevant_splits(system)]
-    action = min(guide.action for guide in guides)
-    if action < _NOT_RARE:
-        return _directly(
-            system, rtol, seed, executor=executor, time_limit=time_limit, progress=progress
-        )
-    if action > _TOO_RARE:
-        raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
-    guides = [guide for guide in guides if guide.action < action + 9]
+    with Runner(executor, time_limit, progress) as runner:
+        guides = [Guide.of(system, split) for split in relevant_splits(system)]
+        action = min(guide.action for guide in guides)
+        if action > _TOO_RARE:
+            raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
+        check_nodes(system, "implicit")
+        if action < _NOT_RARE:
+            method, dt = "direct", accurate_step(system)
+            found = _directly(stepper(system, "implicit", dt), rtol, seed, runner)
+        else:
+            # A bias of a quarter of the standard error will do, up to 0.7 %.
+            dt = accurate_step(system, _TOO_RARE, bias=min(rtol / 4, 0.007))
+            setup = plan(system, [each for each in guides if each.action < action + WINDOW], dt)
+            method, found = "weighted ensemble", _by_ensembles(setup, rtol, seed, runner)
+    seconds = time.perf_counter() - began
+    return RareSample(**found._asdict(), method=method, dt=dt, seed=seed, seconds=seconds)
 
-    check_nodes(system, "implicit")
-    # The rule aims at a bias of 0.3 %. Here a quarter of the standard error will do, up to 0.7 %.
-    dt = accurate_step(system, _TOO_RARE, bias=min(rtol / 4, 0.007))
-    setup = plan(system, guides, dt)
-    interval = setup.ladders.steps * dt
-    rows = math.ceil(max(guide.memory for guide in guides) / interval)  # a block
-    # The variance of p, and with it the action, settles as exp(−2 t / memory).
-    settling = math.ceil(math.log(500 * action) / 2)
-    swing, kicks, _ = setup.steps
+
+def _directly(steps: Stepper, rtol: float, seed: int, runner: Runner) -> _Estimate:
+    """Add trajectories until their mean is sharp enough."""
+    times: Floats = np.zeros(0)
+    count = max(100, math.ceil(1.2 / rtol**2))
+    while True:
+        times = np.append(times, run_to_splits(steps, seed, range(len(times), count), runner)[0])
+        mean, stderr = float(times.mean()), float(times.std(ddof=1) / np.sqrt(count))
+        if stderr <= rtol * mean:
+            return _Estimate(mean, stderr, count, float(times.sum()))
+        count = math.ceil(1.2 * count * (stderr / mean / rtol) ** 2)
+
+
+def _by_ensembles(setup: Plan, rtol: float, seed: int, runner: Runner) -> _Estimate:
+    """Extend independent ensembles until they agree well enough."""
+    swing, kicks, settling = setup.steps.swing, setup.steps.kicks, setup.settling
     walkers = new_walkers(swing, kicks, setup.ladders, setup.walkers)
     replicas = [
         _Replica(new_batch(swing, kicks, seed, k << 32, 1), walkers, np.zeros((0, 2)))
         for k in range(_REPLICAS)
     ]
-    _extended(replicas[0], setup, 0, 1)  # compile here, where Ctrl-C works
+    _extended(replicas[0], setup._replace(rows=0), 1)  # compile here, where Ctrl-C works
 
-    blocks, warned, started = settling + 4, False, time.perf_counter()
-    with Runner(executor, " blocks", progress) as runner:
-        while True:
-            while (done := sum(len(each.tally) for each in replicas)) < blocks * _REPLICAS:
-                runner.show(done, blocks * _REPLICAS)
-                elapsed = time.perf_counter() - started
-                outlook = format_time(expected := elapsed * blocks * _REPLICAS / max(done, 1))
-                if elapsed > limit:
-                    raise TimeoutError(f"time_limit reached; the run needs at least {outlook}")
-                if elapsed > PATIENCE and expected > LONG and not warned:
-                    warned, message = True, f"the run will take at least {outlook}; raise rtol"
-                    warnings.warn(message, LongRunWarning, stacklevel=2)
-                replicas = runner.map(_extended, replicas, setup, rows, blocks)
-            tally = np.array([each.tally for each in replicas])
-            mean, error, effective = _estimate(tally, settling, interval)
-            if error <= rtol and effective >= _FEWEST_EFFECTIVE:
-                break
-            if blocks >= _MOST_BLOCKS and (effective < _FEWEST_EFFECTIVE or error > 0.2):
-                raise RuntimeError(
-                    f"a few weights dominate the estimate ({effective:.1f} effective samples), so "
-                    "it cannot be trusted. This happens on very lightly damped grids; use sample"
-                )
-            growth = min(max(1.15 * (error / rtol) ** 2, _FEWEST_EFFECTIVE / effective, 1.2), 6)
-            blocks = settling + math.ceil((blocks - settling) * growth)
-    simulated = _REPLICAS * blocks * rows * interval * setup.walkers
-    seconds = time.perf_counter() - began
-    return RareSample(
-        mean, mean * error, effective, "weighted ensemble", dt, seed, simulated, seconds
-    )
+    blocks, interval = settling + 4, setup.ladders.steps * setup.steps.dt
+    while True:
+        while (done := sum(len(each.tally) for each in replicas)) < blocks * _REPLICAS:
+            runner.show(done, blocks * _REPLICAS, "blocks")
+            needed = runner.elapsed * blocks * _REPLICAS / max(done, 1)
+            runner.judge(needed, f"the run needs at least {format_time(needed)}. Raise rtol")
+            replicas = runner.map(_extended, replicas, setup, blocks)
+        tally = np.array([each.tally for each in replicas])
+        mean, error, effective = _mean_time(tally, settling, interval)
+        if error <= rtol and effective >= _FEWEST_EFFECTIVE:
+            simulated = _REPLICAS * blocks * setup.rows * interval * setup.walkers
+            return _Estimate(mean, mean * error, effective, simulated)
+        if blocks >= _MOST_BLOCKS and (effective < _FEWEST_EFFECTIVE or error > 0.2):
+            raise RuntimeError(
+                f"a few weights dominate the estimate ({effective:.1f} effective samples), so "
+                "it cannot be trusted. This happens on very lightly damped grids; use sample"
+            )
+        growth = min(max(1.15 * (error / rtol) ** 2, _FEWEST_EFFECTIVE / effective, 1.2), 6)
+        blocks = settling + math.ceil((blocks - settling) * growth)
 
 
-def _extended(replica: _Replica, setup: Plan, rows: int, blocks: int) -> _Replica:
+def _extended(replica: _Replica, setup: Plan, blocks: int) -> _Replica:
     """The replica after one slice of work towards `blocks`. It changes no argument."""
-    (swing, kicks, _), ladders, (batch, walkers, tally) = map(copied, (*setup[:2], replica))
+    steps, ladders, (batch, walkers, tally) = map(copied, (setup.steps, setup.ladders, replica))
     sums = list(tally)
     for _ in sliced(range(len(tally), blocks)):
-        evolve(swing, kicks, ladders, batch, walkers, block := np.zeros((rows, 2)))
+        block = np.zeros((setup.rows, 2))
+        evolve(steps.swing, steps.kicks, ladders, batch, walkers, block)
         sums.append(block.sum(axis=0))
     return _Replica(batch, walkers, np.reshape(sums, (-1, 2)))
 
 
-def _estimate(tally: Floats, settling: int, interval: float) -> tuple[float, float, float]:
+def _mean_time(tally: Floats, settling: int, interval: float) -> tuple[float, float, float]:
     """The mean time, its relative error and the effective samples, from all replicas' tallies."""
     split, alive = tally[:, settling:].transpose(2, 0, 1)
     if not split.any():
@@ -165,11 +178,3 @@ def _estimate(tally: Floats, settling: int, interval: float) -> tuple[float, flo
     early_split, early_alive = tally[:, :settling].sum(axis=1).mean(axis=0)
     mean = (early_alive + early_split / 2) * interval + max(0, 1 - early_split) / rate
     return float(mean), float(error), float(1 / np.sum(shares**2))
-
-
-def _directly(system: System, rtol: float, seed: int, **options: Any) -> RareSample:
-    count, began = max(100, math.ceil(1.2 / rtol**2)), time.perf_counter()
-    while (run := sample(system, count, seed, **options)).stderr > rtol * run.mean:
-        count = math.ceil(1.2 * count * (run.stderr / run.mean / rtol) ** 2)
-    cost = float(run.times.sum()), time.perf_counter() - began
-    return RareSample(run.mean, run.stderr, count, "direct", run.dt, seed, *cost)

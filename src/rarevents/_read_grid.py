@@ -79,11 +79,8 @@ def _mat_tables(content: bytes) -> dict[str, Any]:
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
     except Exception as error:  # damage can surface as almost any error
         raise ValueError(f"the MAT-file is damaged, or needs saving with -v7: {error}") from None
-    cases = [
-        each
-        for each in (variables, *variables.values())
-        if isinstance(each, dict) and "bus" in each
-    ]
+    candidates = variables, *variables.values()
+    cases = [each for each in candidates if isinstance(each, dict) and "bus" in each]
     if len(cases) != 1:
         raise ValueError(f"the MAT-file holds {len(cases)} cases, and must hold one")
     return cases[0]
@@ -183,9 +180,8 @@ def _from_tables(nodes: _Columns, lines: _Columns) -> Case:
     if coupling is None:
         with np.errstate(divide="ignore"):
             coupling = 1 / lines.numbers("reactance", "x", "x_pu", "coupling")
-    case = Case(
-        names.tolist(), power.clip(min=0), (-power).clip(min=0), np.zeros((0, 2), int), coupling
-    )
+    case = Case(names.tolist(), load=(-power).clip(min=0))
+    case.generation, case.coupling = power.clip(min=0), coupling
     ends = lines.labels("from", "from_bus", "source"), lines.text("to", "to_bus", "target")
     case.ends = case.positions_of(np.transpose(ends), "line")
     if all(name.isdecimal() and name == str(int(name)) for name in case.labels):

@@ -173,9 +173,7 @@ class _Reader:
         values = self._numbers(texts)
         times = self._times([cells[k][rows] for k in self.time_columns])
 
-        unread = (
-            np.isnan(values) if times is None else np.isnan(values) & np.isfinite(times.seconds)
-        )
+        unread = np.isnan(values) & (times is None or np.isfinite(times.seconds))
         odd = [k for k in np.flatnonzero(unread) if kind(texts[k]) != "missing"]
         self._doubt(rows[odd], texts[odd], "cells are no numbers, and count as gaps")
         if times is None:
@@ -254,13 +252,12 @@ def _series(line: Timeline, name: str, codes: Floats, doubts: list[str]) -> Seri
     doubts = doubts + concerns(values, np.diff(slots) == 1)
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)
+    start = moment(line.clock[0], line.interval) if line.dated and line.clock is not None else None
     return Series(
         values=check.read_only(values),
         interval=line.interval,
         name=name,
-        start=moment(line.clock[0], line.interval)
-        if line.dated and line.clock is not None
-        else None,
+        start=start,
         missing=int(np.sum(~valid)),
         report=(*report, *doubts),
         _slots=slots,

@@ -97,7 +97,7 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
     areas, capacity, flow = _areas(system, split)
     sigma, noise = summed_noise(system, (areas[0] - areas[1]) / 2)
     spare, tau = capacity - flow, system.correlation_time
-    cost = Cost([(noise, np.array([0]))], np.array([sigma]), tau)
+    cost = Cost.single(noise, sigma, tau)
     if (momenta := cost.cheapest(np.ones(1), spare)) is None:
         raise ValueError("this noise never overloads the cut: it has no jumps that way")
     action, peak = float(cost.actions(momenta)[0]), float(momenta[0])
@@ -111,9 +111,7 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
         action, j, built_up = _cut_series(noise, order, spare / (sigma * tau))
         action, peak, rising = tau * action, j / sigma, tau * sigma * built_up(j * decay[::-1])
         if abs(action / uncut - 1) > 0.1:
-            message = (
-                f"cut at order {order} the action is {action:.4g}, but uncut it is {uncut:.4g}"
-            )
+            message = f"at order {order} the action is {action:.4g}, but uncut it is {uncut:.4g}"
             warnings.warn(message, ApproximationWarning, stacklevel=2)
 
     time = tau * np.concatenate([-ahead[::-1], ahead[1:]])

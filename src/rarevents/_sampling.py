@@ -1,8 +1,8 @@
 """Direct sampling of the time to desynchronization."""
 
 import itertools
+import math
 import time
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ import numpy as np
 from . import _checks as check
 from ._checks import Floats, Ints
 from ._kernel import CLOCK, FINISHED, Batch, advance, copied, new_batch
-from ._running import LONG, PATIENCE, LongRunWarning, Runner, cores, sliced
+from ._running import Runner, cores, sliced
 from ._scheme import Stepper, stepper
 from ._simd import LANES
 from ._step_size import checked_step
@@ -96,36 +96,32 @@ def sample(
     """
     check.instance("system", system, System)
     samples, seed = check.integer("samples", samples, 1), check.integer("seed", seed, 0)
-    limit = np.inf if time_limit is None else check.positive("time_limit", time_limit)
     began = time.perf_counter()
-    dt = checked_step(system, scheme, dt)
-    steps = stepper(system, scheme, dt)
+    with Runner(executor, time_limit, progress) as runner:
+        dt = checked_step(system, scheme, dt)
+        times, lines = run_to_splits(stepper(system, scheme, dt), seed, range(samples), runner)
+    return Sample(times, system.grid.lines[lines], dt, scheme, seed, time.perf_counter() - began)
 
-    count = min(cores(), -(-samples // LANES)) if executor is None else -(-samples // _BATCH)
-    bounds = [samples * k // count for k in range(count + 1)]
+
+def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> tuple[Floats, Ints]:
+    """The time and the line at which each of these trajectories splits."""
+    count = min(cores(), -(-len(numbers) // LANES)) if runner.own else -(-len(numbers) // _BATCH)
+    bounds = [numbers.start + len(numbers) * k // count for k in range(count + 1)]
     batches = [
-        new_batch(steps.swing, steps.kicks, seed, bounds[k], bounds[k + 1] - bounds[k])
-        for k in range(count)
+        new_batch(steps.swing, steps.kicks, seed, first, end - first)
+        for first, end in itertools.pairwise(bounds)
     ]
     advance(steps.swing, steps.kicks, batches[0], 0, False)  # compile here, where Ctrl-C works
 
-    with Runner(executor, " samples", progress) as runner:
-        watch = _Watch(samples, dt, limit)
-        while running := [k for k in range(count) if _finished(batches[k]) < len(batches[k].steps)]:
-            runner.show(sum(map(_finished, batches)), samples)
-            watch.judge(batches)
-            advanced = runner.map(_advanced, [batches[k] for k in running], steps)
-            for k, batch in zip(running, advanced, strict=True):
-                batches[k] = batch
-
-    return Sample(
-        times=event_time(np.concatenate([batch.steps for batch in batches]), dt),
-        lines=system.grid.lines[np.concatenate([batch.line for batch in batches])],
-        dt=dt,
-        scheme=scheme,
-        seed=seed,
-        seconds=time.perf_counter() - began,
-    )
+    while running := [k for k in range(count) if _finished(batches[k]) < len(batches[k].steps)]:
+        runner.show(numbers.start + sum(map(_finished, batches)), numbers.stop, "samples")
+        if simulated := steps.dt * sum(map(_simulated_steps, batches)):
+            runner.judge(*_outlook(batches, numbers, simulated, runner.elapsed))
+        advanced = runner.map(_advanced, [batches[k] for k in running], steps)
+        for k, batch in zip(running, advanced, strict=True):
+            batches[k] = batch
+    counts = np.concatenate([batch.steps for batch in batches])
+    return event_time(counts, steps.dt), np.concatenate([batch.line for batch in batches])
 
 
 def event_time(steps: Ints, dt: float) -> Floats:
@@ -139,7 +135,7 @@ def _finished(batch: Batch) -> int:
 
 def _advanced(batch: Batch, steps: Stepper) -> Batch:
     """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
-    (swing, kicks, _), batch = copied(steps), copied(batch)
+    swing, kicks, batch = map(copied, (steps.swing, steps.kicks, batch))
     for _ in sliced(itertools.count()):
         if _finished(batch) == len(batch.steps):
             break
@@ -147,33 +143,21 @@ def _advanced(batch: Batch, steps: Stepper) -> Batch:
     return batch
 
 
-class _Watch:
-    """Projects the length of a run from its progress, to warn early and to keep the time limit."""
-
-    def __init__(self, samples: int, dt: float, limit: float) -> None:
-        self.samples, self.dt, self.limit = samples, dt, limit
-        self.began, self.warned = time.perf_counter(), False
-
-    def judge(self, batches: list[Batch]) -> None:
-        elapsed = time.perf_counter() - self.began
-        simulated = self.dt * sum(map(_simulated_steps, batches))
-        if not simulated or elapsed < min(PATIENCE, self.limit):
-            return
-        finished = sum(map(_finished, batches))
-        # Splits come at a nearly constant rate. If none has come, the expected count is below 3
-        # with 95 % confidence.
-        events, bound = (finished, "about") if finished else (3, "at least")
-        total = elapsed * max(1, self.samples / events)
-        outlook = (
-            f"{finished:,} of {self.samples:,} trajectories have split after {elapsed:.1f} s. The "
-            f"mean time is {bound} {format_time(simulated / events)}, so the run would take "
-            f"{bound} {format_time(total)}. Ask for fewer samples or for stronger noise"
-        )
-        if elapsed >= self.limit:
-            raise TimeoutError(f"time_limit reached: {outlook}, or raise time_limit")
-        if not self.warned and (total > LONG or not finished):
-            self.warned = True
-            warnings.warn(f"{outlook}; Ctrl-C stops the run", LongRunWarning, stacklevel=3)
+def _outlook(
+    batches: list[Batch], numbers: range, simulated: float, elapsed: float
+) -> tuple[float, str]:
+    """The seconds that the whole run may need, and the same in words."""
+    finished = sum(map(_finished, batches))
+    # Splits come at a nearly constant rate. If none has come, the expected count is below 3 with
+    # 95 % confidence.
+    events, bound = (finished, "about") if finished else (3, "at least")
+    needed = elapsed * max(1, numbers.stop / (numbers.start + events))
+    done = numbers.start + finished
+    return needed if done else math.inf, (
+        f"{done:,} of {numbers.stop:,} trajectories have split after {elapsed:.1f} s. The mean "
+        f"time is {bound} {format_time(simulated / events)}, so the run would take {bound} "
+        f"{format_time(needed)}. Ask for fewer samples or for stronger noise"
+    )
 
 
 def _simulated_steps(batch: Batch) -> int:

@@ -29,7 +29,6 @@ STABILIZER = 0.27
 # which their sum is as good as Gaussian (its skewness is 1e-3).
 _FREQUENT, _GAUSSIAN = 0.2, 1e6
 
-
 Marks = dict[int, np.ndarray]
 
 
@@ -37,12 +36,13 @@ class Stepper(NamedTuple):
     swing: Swing
     kicks: Kicks
     position: Ints  # of each node among the kernel's
+    dt: float
 
 
 def stepper(system: System, scheme: str, dt: float, without: Marks | None = None) -> Stepper:
     """`without` marks the jumps of each node that the caller applies; their drift is kept."""
     swing, position = _swing(system, scheme, dt)
-    return copied(Stepper(swing, _kicks(system, scheme, dt, without or {}), position))
+    return copied(Stepper(swing, _kicks(system, scheme, dt, without or {}), position, dt))
 
 
 def _rows(matrix: sparse.sparray) -> Rows:
@@ -56,9 +56,8 @@ def _swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
     if scheme == "euler":
         matrix, lead = sparse.diags_array(np.where(mass > 0, mass, drag)), 1.0 * (mass == 0)
     else:
-        matrix = sparse.diags_array(mass + drag / 2) + network.weighted(
-            STABILIZER * network.capacity
-        )
+        stabilizer = network.weighted(STABILIZER * network.capacity)
+        matrix = sparse.diags_array(mass + drag / 2) + stabilizer
         lead = np.ones(network.size)
     factors = factorize(matrix)
     position = factors.perm_c.astype(np.int64)

@@ -54,9 +54,8 @@ class Series:
             raise ValueError(f"hours must be two different numbers from 0 to 24, not {start, end}")
         if self._clock is None:
             raise ValueError("hours cannot be selected: the series has no times of day")
-        keep = (np.round(self._clock, 1) / 3600 - start) % 24 < (end - start) % 24 + 24 * (
-            end - start == 24
-        )
+        length = 24 if end - start == 24 else (end - start) % 24
+        keep = (np.round(self._clock, 1) / 3600 - start) % 24 < length
         if not keep.any():
             raise ValueError(f"the series has no values in the hours from {start:g} to {end:g}")
         return dataclasses.replace(

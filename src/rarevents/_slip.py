@@ -1,8 +1,8 @@
 """How far the noise must pass a fold for the angle to slip through it.
 
-Along the fold's mode, g x' = (q − q_c) + K x² / 2, where q has the noise strength s. In the time
-unit b = (2 g² / (K s))^(2/5), and with q − q_c in units of s √b, this is x' = x² + W. Seen from far
-below, the blow-up of x acts like a wall that absorbs W at a level w*, which depends only on W's
+Along the fold's mode, g a' = (q − q_c) + κ a² / 2, where q has the noise strength s. In the time
+unit b = (2 g² / (κ s))^(2/5), and with q − q_c in units of s √b, this is a' = a² + W. Seen from far
+below, the blow-up of a acts like a wall that absorbs W at a level w*, which depends only on W's
 drift.
 """
 
@@ -24,20 +24,22 @@ class Slip(NamedTuple):
 
     mass: float
     damping: float  # g
-    softening: float  # K
+    softening: float  # κ
     strength: float  # s
     threshold: float  # q_c
     momentum: float  # of q at the fold
 
     @classmethod
     def of(cls, system: System, split: Split) -> "Slip":
-        grid, network, mode = system.grid, system.grid._network, split.mode
-        softening = network.capacity @ (
-            np.sin(network.across(split.angle)) * network.across(mode) ** 3
+        grid, mode = system.grid, split.mode
+        return cls(
+            mass=float(grid.inertia @ mode**2),
+            damping=float(grid.damping @ mode**2),
+            softening=grid._network.softening(split.angle, mode),
+            strength=float(np.linalg.norm(system.sigma * mode)),
+            threshold=float(mode @ split.fluctuation),
+            momentum=float(mode @ split.momentum / (mode @ mode)),
         )
-        parts = grid.inertia @ mode**2, grid.damping @ mode**2, softening
-        noise = np.linalg.norm(system.sigma * mode), mode @ split.fluctuation
-        return cls(*map(float, (*parts, *noise, mode @ split.momentum / (mode @ mode))))
 
     @property
     def time(self) -> float:
@@ -59,18 +61,17 @@ def wall(drift: float) -> float:
     inside = min(drift, LARGEST_DRIFT)
     low = np.floor(4 * inside) / 4
     level = np.interp(inside, [low, low + 0.25], [_solved_wall(low), _solved_wall(low + 0.25)])
-    return float(
-        level * max(1, drift / LARGEST_DRIFT) ** (2 / 3)
-    )  # as the optimal path's overshoot
+    # Beyond the solved range it grows as the optimal path's overshoot does.
+    return float(level * max(1, drift / LARGEST_DRIFT) ** (2 / 3))
 
 
 @cache
 def _solved_wall(drift: float, points: int = 100) -> float:
-    """From the backward equation (x² + w) Q_x + drift Q_w + Q_ww / 2 = 0.
+    """From the backward equation (a² + w) Q_a + drift Q_w + Q_ww / 2 = 0.
 
     A path that comes from far below has its drift reversed. On such paths exp(−2 drift w*) is the
     mean Q of exp(−2 drift W) at the blow-up; without drift, w* is the mean of W. The equation is
-    differenced upwind, to second order, in the angle θ = arctan(x).
+    differenced upwind, to second order, in the angle θ = arctan(a).
     """
     theta, w = np.linspace(-np.pi / 2, np.pi / 2, points), np.linspace(-6, 10, 2 * points)
     speed = (np.sin(theta)[:, None] ** 2 + w * np.cos(theta)[:, None] ** 2).ravel()
@@ -79,9 +80,8 @@ def _solved_wall(drift: float, points: int = 100) -> float:
     behind = ahead[::-1, ::-1]
     step = w[1] - w[0]
     down, up = 0.5 / step**2 - drift / (2 * step), 0.5 / step**2 + drift / (2 * step)
-    wander = sparse.diags_array(
-        [down, -down - up, up], offsets=[-1, 0, 1], shape=(len(w),) * 2
-    ).tolil()
+    bands = [down, -down - up, up]
+    wander = sparse.diags_array(bands, offsets=[-1, 0, 1], shape=(len(w), len(w))).tolil()
     wander[0, 1] = wander[-1, -2] = down + up  # reflecting ends, both far from where it matters
 
     same = sparse.eye_array(len(w))

@@ -10,8 +10,10 @@ from . import _checks as check
 from ._checks import Floats, Ints
 from ._deviations import Cost
 from ._folds import Fold, find_fold, injected, opening
+from ._grid import line_names
 from ._system import System
 
+WINDOW = 9.0  # of the action: a split so far above the likeliest adds 1e-4 to the rate
 _PROBES = 128  # noise patterns from which the variance across every line is estimated
 _SAFETY = 4.0  # a line is followed if its linear estimate is within this factor of mattering
 _SPARE_SEARCHES = 25  # for the later ranks; the search for the first has no limit
@@ -62,8 +64,8 @@ def splits(system: System, count: int = 3) -> list[Split]:
 
 
 def relevant_splits(system: System) -> list[Split]:
-    """The splits that might add a ten-thousandth to the rate of the likeliest; 100 at most."""
-    return _searched(system, 100, 9.0)
+    """The splits that might add to the rate of the likeliest; 100 at most."""
+    return _searched(system, 100, WINDOW)
 
 
 def _searched(system: System, count: int, window: float) -> list[Split]:
@@ -71,7 +73,7 @@ def _searched(system: System, count: int, window: float) -> list[Split]:
     search = _Search(system, count, window)
     search.run(system.sigma)
     if search.found and not search.cost.gaussian:
-        search.run(_widened(search.cost, search.ranked()[-1].action + min(window, 9.0)))
+        search.run(_widened(search.cost, search.ranked()[-1].action + WINDOW))
     if not search.found:
         raise ValueError("the noise reaches no fold of this grid: no line that it loads gives way")
     return search.ranked()
@@ -147,9 +149,8 @@ class _Search:
                 yield line, side
                 continue
             mode, stiffness = opening(self.grid, self.stiffness, line)
-            momentum = self.cost.cheapest(
-                (1 - 2 * side) * mode, stiffness * self.needed[line, side]
-            )
+            target = stiffness * self.needed[line, side]
+            momentum = self.cost.cheapest((1 - 2 * side) * mode, target)
             if momentum is not None:
                 heapq.heappush(queue, (self.cost.actions(momentum).sum(), True, line, side))
 
@@ -168,13 +169,13 @@ class _Search:
     def _split(self, fold: Fold) -> Split:
         grid, network = self.grid, self.network
         inside = self._area(fold)
-        cut = inside[network.ends[:, 0]] != inside[network.ends[:, 1]]
+        cut = network.cut(inside)
         capacity, flow = network.capacity[cut].sum(), grid.power[inside].sum()
         action = self.cost.actions(fold.momentum).sum()
         summary = (
             f"Split of node{'s' * int(inside.sum() > 1)} "
             f"{check.listing(grid.labels[node] for node in np.flatnonzero(inside))} across "
-            f"{check.listing(map(grid._line_name, network.ends[cut]))}: "
+            f"{check.listing(line_names(grid.labels, network.ends[cut]))}: "
             f"{flow:.4g} of {capacity:.4g} p.u. used, action {action:.4g}"
         )
         return Split(

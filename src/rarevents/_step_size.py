@@ -112,13 +112,12 @@ def stable_euler_step(grid: Grid) -> float:
 
     A mode exp(λ t) is damped if |1 + λ dt| < 1, that is dt < −2 Re λ / |λ|².
     """
-    laplacian = grid._network.laplacian(grid.operating_point())
+    laplacian = grid.laplacian()
     heavy, size = grid.inertia > 0, len(grid.power)
     if size > 1000:  # too large for all eigenvalues; Gershgorin's circles give a safe step
         spring = np.min(grid.damping / abs(laplacian).sum(axis=1))
-        return min(
-            spring, np.min(grid.inertia / (grid.damping + 1e-300), where=heavy, initial=np.inf)
-        )
+        braking = np.min(grid.inertia / (grid.damping + 1e-300), where=heavy, initial=np.inf)
+        return min(spring, braking)
     force = np.hstack([-laplacian.toarray(), -np.diag(grid.damping)[:, heavy]])
     rates = force / np.where(heavy, grid.inertia, grid.damping)[:, None]
     jacobian = np.vstack([rates, rates[heavy]])

@@ -36,7 +36,15 @@ class _NewerFormatError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A stored run: `result` is `function(**arguments)`, which took `seconds` on `hardware`."""
+    """A stored run.
+
+    Attributes
+    ----------
+    function, arguments, result
+        The name of what was called, its arguments by their names, and what it returned.
+    library_version, seconds, hardware
+        What computed it, and how long that took.
+    """
 
     function: str
     arguments: dict[str, Any]

@@ -12,7 +12,9 @@ from ._noise import GAUSSIAN, Noise
 
 
 class System:
-    """A grid whose power P_i + p_i(t) fluctuates by p_i' = −α p_i + σ_i ξ_i(t).
+    """A grid whose power P_i + p_i(t) fluctuates by dp_i/dt = −α p_i + σ_i ξ_i(t).
+
+    Each parameter is also an attribute.
 
     Parameters
     ----------

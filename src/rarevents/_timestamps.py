@@ -24,8 +24,12 @@ _NUMBERED = [
     (714_000, 768_000, DAY, 719_529.0),  # MATLAB days
     (20_000, 74_000, DAY, 25_569.0),  # Excel days
 ]
-_ELAPSED = {r"ms|milliseconds?": 1e-3, r"s|secs?|seconds?": 1.0, r"min|minutes?": 60.0}
-_ELAPSED[r"h|hours?"] = 3600.0
+_ELAPSED = {
+    r"ms|milliseconds?": 1e-3,
+    r"s|secs?|seconds?": 1.0,
+    r"min|minutes?": 60.0,
+    r"h|hours?": 3600.0,
+}
 _TIME_NAME = re.compile(r"time|date|stamp|epoch|elapsed|^t\b|^t_|^sec(ond)?s?$", re.I)
 
 
@@ -54,16 +58,14 @@ def _clock(text: str) -> tuple[float, float]:
     hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
     seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
     offset = 3600 * int(offset_hours or 0) + 60 * int(offset_minutes or 0)
-    return seconds if seconds <= DAY and int(
-        minute
-    ) < 60 else np.nan, -offset if sign == "-" else offset
+    valid = seconds <= DAY and int(minute) < 60
+    return seconds if valid else np.nan, -offset if sign == "-" else offset
 
 
 def _midnights(text: str) -> list[float]:
     """The date read as day first, as month first and as year first."""
-    text = re.sub(
-        r"(?<=\d)T?(00:00:00)?$", "", text.strip(" ,_-")
-    )  # a workbook's dates have a clock
+    # A workbook's dates have a clock.
+    text = re.sub(r"(?<=\d)T?(00:00:00)?$", "", text.strip(" ,_-"))
     if match := _DATE.fullmatch(text):
         a, b, c = (int(part) for part in match.groups() if part and part.isdigit())
         readings = [(a, b, c)] * 3 if a > 99 else [(c, b, a), (c, a, b), (a, b, c)]

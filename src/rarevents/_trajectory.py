@@ -20,10 +20,16 @@ _AFTERMATH = 2.0  # seconds shown after a split
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The course of a system: `time` (s), and (time, node) arrays of its state.
+    """The course of a system.
 
-    `angle` is in rad, `frequency` in rad/s from the nominal one, and `fluctuation` is p.
-    `split_time` is when the angle across a line first passed π, or None if none did.
+    Attributes
+    ----------
+    time
+        In seconds.
+    angle, frequency, fluctuation
+        φ in rad, its rate of change in rad/s, and p, as (time, node) arrays.
+    split_time
+        When the angle across a line first passed π, or None if none did.
     """
 
     time: Floats

@@ -63,7 +63,7 @@ def draw_grid(
     if points.shape != (network.size, 2):
         raise ValueError(f"positions must have shape ({network.size}, 2), not {points.shape}")
     inside = np.isin(np.arange(network.size), list(area))
-    cut = inside[network.ends[:, 0]] != inside[network.ends[:, 1]]
+    cut = network.cut(inside)
     scale = min(1.0, (20 / network.size) ** 0.5)
     widths = max(scale, 0.3) * (0.8 + 3 * network.capacity / network.capacity.max())
     ax.add_collection(
@@ -97,9 +97,8 @@ def _layout(grid: Grid) -> Floats:
     hops = shortest_path(abs(grid.laplacian(0.0)), unweighted=True, indices=pivots).T
     centred = hops**2 - np.mean(hops**2, axis=0)
     vectors, values, _ = np.linalg.svd(centred - centred.mean(axis=1, keepdims=True), False)
-    points = vectors[:, :2] * np.sqrt(values[:2]) + np.random.default_rng(0).normal(
-        0, 0.01, (size, 2)
-    )
+    jitter = np.random.default_rng(0).normal(0, 0.01, (size, 2))
+    points = vectors[:, :2] * np.sqrt(values[:2]) + jitter
     # Where all distances are known, stress majorization pulls apart the nodes that coincide.
     for _ in range(200 * (size == len(pivots))):
         weights = np.divide(1, hops**2, np.zeros(hops.shape), where=hops > 0)[..., None]

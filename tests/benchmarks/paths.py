@@ -2,14 +2,14 @@
 
 import itertools
 
-from sampling import WIND
+from paper import WIND_CUMULANTS
 from timing import best_time, job
 
 import rarevents as rv
 
 
 def measure():
-    wind, jobs = rv.Noise.from_cumulants(WIND), []
+    wind, jobs = rv.Noise.from_cumulants(WIND_CUMULANTS), []
     problems = list(itertools.product("abc", (rv.Noise(), wind, -wind), (1, 10, 100, 300)))
     for name, reduce in [
         ("two areas, 12 dimensions", rv.two_area),

@@ -1,7 +1,7 @@
 """Rare sampling against the paper's typical direct point, and its growth with the action."""
 
 import numpy as np
-from sampling import WIND
+from paper import WIND_CUMULANTS
 from timing import best_time, job
 
 import rarevents as rv
@@ -22,7 +22,7 @@ def measure():
     rv.sample_rare(rv.brazil("a", 0.05), 0.3)
     direct = min(rv.sample(rv.brazil("a", 0.092316), progress=False).seconds for _ in range(3))
     jobs = [job("sample, 6,000 samples at 6,400 s", direct)]
-    windy = rv.brazil("a", 0.05, rv.Noise.from_cumulants(WIND))
+    windy = rv.brazil("a", 0.05, rv.Noise.from_cumulants(WIND_CUMULANTS))
     systems = {"the 8,000-year case": rv.brazil("a", 0.038), "wind, two days": windy}
     systems |= {f"action {s}": rv.brazil("a", 0.092316 * (3.6 / s) ** 0.5) for s in (10, 20, 40)}
     for name, system in systems.items():

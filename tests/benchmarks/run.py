@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rarevents._storage import _hardware
 
-PARTS = ["sampling", "reading", "paths", "rare", "grids"]
+PARTS = ["starting", "sampling", "reading", "paths", "rare", "grids"]
 RESULTS = Path(__file__).resolve().parents[2] / "book" / "benchmark.json"
 
 if __name__ == "__main__":

@@ -3,13 +3,12 @@
 import numpy as np
 import peers
 from numba import njit
+from paper import WIND_CUMULANTS
 from timing import best_time
 
 import rarevents as rv
 from rarevents import _kernel, _random, _scheme
 from rarevents._simd import LANES, load, store
-
-WIND = [4.198, 141.5, 2.826e3, 1.113e5, 3.847e6, 1.836e8]
 
 
 @njit
@@ -56,7 +55,7 @@ def plain_speed(system):
 
 def arithmetic(system, dt):
     """The time of a step, and of its multiplications alone at the core's measured peak rate."""
-    swing, kicks, _ = _scheme.stepper(system, "implicit", dt)
+    swing, kicks, *_ = _scheme.stepper(system, "implicit", dt)
     batch = _kernel.new_batch(swing, kicks, 0, 0, 100_000)
     step, _ = best_time(lambda: _kernel.advance(swing, kicks, batch, 100_000, False), 50)
     table = np.random.default_rng(0).random((4, LANES))
@@ -77,7 +76,7 @@ def arithmetic(system, dt):
 
 def measure():
     gaussian = rv.brazil("a", 0.092316)
-    wind = rv.brazil("a", 0.08, rv.Noise.from_cumulants(WIND))
+    wind = rv.brazil("a", 0.08, rv.Noise.from_cumulants(WIND_CUMULANTS))
     plain = plain_speed(gaussian)
     methods = [{"name": "plain numba loop, Euler, one core", "dt": 1e-3, "speed": plain}]
     for name, system, samples, options in [
