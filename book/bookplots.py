@@ -103,5 +103,5 @@ def comparison(axes: tuple[Axes, Axes], found: Any) -> None:
     points(axes[0], found.x, found.full, "full grid")
     against(axes, found.x, found.reduced, found.full, "two areas")
     against(axes, found.x, np.exp(found.constant() + found.action), found.full, "overload")
-    note = f"fitted constant {found.constant():.2f}"
+    note = f"overload's constant {found.constant():.2f}"
     axes[0].text(0.98, 0.03, note, ha="right", fontsize=8, transform=axes[0].transAxes)

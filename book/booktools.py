@@ -58,8 +58,8 @@ def quote(**texts: str) -> None:
 
 
 def _spaced(text: str) -> str:
-    """Python's 5% as the book's 5 %."""
-    return re.sub(r"(?<=\d)%", " %", text)
+    """Python's 5% as the book's 5 %, which no line break parts."""
+    return re.sub(r"(?<=\d) ?%", "\N{NO-BREAK SPACE}%", text)
 
 
 def plain(text: Any) -> str:

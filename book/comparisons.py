@@ -52,8 +52,8 @@ def skewed_at(x: float, case: str) -> rv.System:
     return brazil_at(x, noise=[exporting] * 4 + [importing] * 2)
 
 
-def cut_action(system: rv.System, order: int | None = 8, variant: str = "a") -> float:
-    """The overload action with the series cut as in the paper, however far off that is."""
+def overload_action(system: rv.System, order: int | None = 8, variant: str = "a") -> float:
+    """The overload action with the series truncated as in the paper, however far off that is."""
     with warnings.catch_warnings(action="ignore", category=rv.ApproximationWarning):
         return rv.overload(system, cut_of(variant), order).action
 
@@ -104,7 +104,7 @@ def compare(systems: list[rv.System], variant: str, order: int | None = 8) -> Co
     full = sampled(systems)
     reduced = sampled([rv.two_area(system, cut_of(variant)) for system in systems], 100)
     x = np.array([(each.spare / each.sigma) ** 2 for each in paper])
-    actions = np.array([cut_action(system, order, variant) for system in systems])
+    actions = np.array([overload_action(system, order, variant) for system in systems])
     return Comparison(systems, x, full, reduced, actions)
 
 

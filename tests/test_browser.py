@@ -49,6 +49,7 @@ def page(browser):
 def test_page_reads_offline_on_a_phone(page, name):
     page.goto((HTML / f"{name}.html").as_uri())
     page.evaluate("window.MathJax?.startup?.promise")
+    page.eval_on_selector_all("code", "all => all.forEach(e => e.remove())")  # these are raw
     text = page.inner_text("article")
     assert not [raw for raw in ("\\(", "\\[", "$", "\\frac", "{glue", "{eval") if raw in text]
     assert page.locator("mjx-merror").count() == 0

@@ -186,3 +186,18 @@ class TestCalibration:
     def test_bad_settings_are_refused(self, options, message):
         with pytest.raises(ValueError, match=message):
             rv.calibrate(rv.read_series(fluctuation(2000), interval=1), **options)
+
+
+def test_calibration_explains_natural_mistakes_and_prints_its_checks():
+    values = lfilter([1], [1, -0.98], PULSES.increments(1, 20_000))
+    with pytest.raises(ValueError, match="must come from read_series, but has type ndarray"):
+        rv.calibrate(values)
+    series = rv.read_series(values, interval=1)
+    with pytest.raises(ValueError, match="detrend is a window in seconds"):
+        rv.calibrate(series, detrend=True)
+    fit = rv.calibrate(series)
+    assert repr(fit.check_lags(10)).startswith(
+        f"lag 10 s: variance {series.increments(10).var():.3g}"
+    )
+    found = fit.bootstrap(count=50)
+    assert repr(found).splitlines()[3].startswith(f"  k4 = {found.estimate[2]:.3g} (")

@@ -1,5 +1,7 @@
 """Rare sampling and the prediction."""
 
+import re
+import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -159,3 +161,12 @@ def test_universal_constant_matches_a_simulation_of_its_equation():
 def test_prediction_warns_outside_its_range(system, message):
     with pytest.warns(rv.ApproximationWarning, match=message):
         assert np.isfinite(rv.predict(system).log_mean)
+
+
+def test_time_beyond_any_float_still_prints_and_sends_nobody_to_the_sampler():
+    with pytest.warns(rv.ApproximationWarning, match="extrapolated$"):
+        found = rv.predict(rv.brazil("a", 0.003))
+    raised = re.search(r"× 10(\S+) years", repr(found))[1]
+    assert int(unicodedata.normalize("NFKC", raised)) == (
+        found.log_mean - np.log(31557600)
+    ) // np.log(10)

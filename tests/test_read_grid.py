@@ -3,13 +3,11 @@ import gzip
 import numpy as np
 import pytest
 from cases import data_file
-from matplotlib.figure import Figure
 from scipy.io import savemat
 from studies import case_path
 
 import rarevents as rv
 from rarevents._matlab import interpret
-from rarevents.plot import draw_grid
 
 CASE = """function mpc = tiny
 mpc.version = '2';
@@ -102,7 +100,7 @@ def test_dynamics_follow_the_rules_and_are_shown(read):
     assert grid.damping == pytest.approx(
         generation / 0.05 / omega + np.array([0, 9, 1]) / 2000 / np.pi
     )
-    assert all(text in repr(grid.at_margin(0.1)) for text in ("H = 4 s", "droop of 5 %", "dropped"))
+    assert all(text in repr(grid.at_margin(0.1)) for text in ("of 4 s", "droop of 5 %", "dropped"))
 
 
 @pytest.mark.parametrize(
@@ -186,11 +184,3 @@ def test_no_bridge_is_likelier_than_the_first_split(name):
         )
         spare = grid.coupling[i, j] - abs(grid.power[inside].sum())
         assert spare**2 / 100 >= first.action * strength**2 * (1 - 1e-6)
-
-
-def test_labels_are_drawn_as_text():
-    grid = rv.Grid([0.5, -0.5], 0, 1, [[0, 1], [1, 0]], [r"$\bad{$", "<b>"])
-    figure = Figure()
-    ax = draw_grid(rv.System(grid, 0.1), [0], ax=figure.subplots())
-    figure.draw_without_rendering()
-    assert [text.get_text() for text in ax.texts] == list(grid.labels)

@@ -160,7 +160,7 @@ def test_hitting_time_approaches_the_exact_first_passage_time():
 def test_cut_series_says_when_it_fails():
     with pytest.raises(ValueError, match="order 3 has no root"):
         rv.overload(rv.System(pair(), [0.01, 0], -WIND), order=3)
-    with pytest.warns(rv.ApproximationWarning, match="but uncut it is"):
+    with pytest.warns(rv.ApproximationWarning, match="but in full it is"):
         rv.overload(rv.brazil("a", 0.01, WIND), order=4)
 
 

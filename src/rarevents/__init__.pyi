@@ -1,3 +1,4 @@
+from . import plot as plot
 from ._brazil import brazil
 from ._calibration import Bootstrap, Calibration, LagCheck, calibrate
 from ._cumulants import cumulants, increment_factor

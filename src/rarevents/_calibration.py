@@ -38,6 +38,12 @@ class Bootstrap(NamedTuple):
     high: Floats
     replicates: Floats
 
+    def __repr__(self) -> str:
+        names = "variance", *(f"k{n}" for n in range(3, 9))
+        rows = zip(names, self.estimate, self.low, self.high, strict=True)
+        lines = [f"{name} = {best:.3g} ({low:.3g} to {high:.3g})" for name, best, low, high in rows]
+        return "\n  ".join([f"95 % intervals from {len(self.replicates):,} replicates:", *lines])
+
 
 class LagCheck(NamedTuple):
     """The increments over several lags, in the data and in the model.
@@ -57,6 +63,10 @@ class LagCheck(NamedTuple):
     model_variance: Floats
     kurtosis: Floats
     model_kurtosis: Floats
+
+    def __repr__(self) -> str:
+        line = "lag {:g} s: variance {:.3g} (model {:.3g}), k4 = {:.3g} (model {:.3g})"
+        return "\n".join(line.format(*row) for row in zip(*self, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +123,10 @@ class Calibration:
         low, high = np.quantile(found[:, 1:], [0.025, 0.975], axis=1)
         return Bootstrap(found[:, 0], low, high, found[:, 1:].T)
 
-    def check_lags(self, lags: Iterable[float]) -> LagCheck:
+    def check_lags(self, lags: float | Iterable[float]) -> LagCheck:
         """The model against the data at other lags than the one that it was fitted to."""
         rows = []
-        for lag in check.vector("lags", list(lags)):
+        for lag in check.vector("lags", list(lags) if isinstance(lags, Iterable) else lags):
             if len(increments := self.series.increments(lag)) < 2:
                 raise ValueError(f"lags holds {lag:g} s, but the series has no stretch that long")
             second, fourth = (increment_factor(n, lag, self.correlation_time) for n in (2, 4))
@@ -126,7 +136,7 @@ class Calibration:
 
     def __repr__(self) -> str:
         return (
-            f"Calibration at a lag of {self.lag:g} s: sigma {self.sigma:.3g} per √s, "
+            f"Calibration at a lag of {self.lag:g} s: sigma {self.sigma:.3g} data units/√s, "
             f"correlation time {self.correlation_time:.3g} s\n  {self.noise}\n  {self.noise.fit}"
         )
 
@@ -150,8 +160,17 @@ def calibrate(
     hours
         Use only these hours of each day, such as (11, 13).
     """
-    check.instance("series", series, Series)
+    if not isinstance(series, Series):
+        raise ValueError(
+            f"series must come from read_series, but has type {type(series).__name__}; "
+            "read_series also takes arrays and pandas Series"
+        )
     if detrend is not None:
+        if (detrend := check.positive("detrend", detrend)) < 4 * series.interval:
+            raise ValueError(
+                f"detrend is a window in seconds, and must span at least 4 intervals of "
+                f"{series.interval:g} s, but is {detrend:g}"
+            )
         series = series.detrended(detrend)
     if hours is not None:
         series = series.during(*check.vector("hours", hours, 2))

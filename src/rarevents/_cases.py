@@ -112,8 +112,8 @@ def assemble(case: Case, rules: Rules) -> Grid:
     if inertia is None:
         inertia = 2 * rules.inertia_constant * np.abs(generation) / omega
         case.notes.append(
-            f"inertia is assumed: H = {rules.inertia_constant:g} s on each generator's output, "
-            f"at {rules.frequency:g} Hz"
+            f"inertia is assumed: a constant of {rules.inertia_constant:g} s on each generator's "
+            f"output, at {rules.frequency:g} Hz"
         )
     if damping is None:
         damping = np.abs(generation) / (rules.droop * omega)

@@ -73,7 +73,7 @@ def integer(name: str, value: Any, minimum: int) -> int:
 
 def instance(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be a {kind.__name__}, but is a {type(value).__name__}")
+        raise ValueError(f"{name} must be a {kind.__name__}, but has type {type(value).__name__}")
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

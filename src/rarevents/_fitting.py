@@ -38,8 +38,8 @@ class Fit:
     cumulant_errors
         The noise's k3 to k8 less the data's, over the data's absolute moments of those orders.
     negative_mass
-        The negative share of the jump rates that the inverse transform of ln F gives. It is 0 only
-        for a histogram that some noise matches exactly.
+        The negative share of the jump rates that the inverse transform of ln F gives. Sampling
+        errors alone can make it large, so judge a fit by its distance and its cumulants.
     omega, log_transform
         ln F(ω) of the standardized histogram with its mode at zero, on the continuous branch.
     """

@@ -24,8 +24,12 @@ class Hamiltonian:
         check.instance("system", system, System)
         grid = system.grid
         nodes, heavy = len(grid.power), np.flatnonzero(grid.inertia)
-        if np.any((grid.inertia == 0) & (grid.damping == 0)):
-            raise ValueError("Hamilton's equations need some inertia or damping at every node")
+        if len(instant := np.flatnonzero((grid.inertia == 0) & (grid.damping == 0))):
+            raise ValueError(
+                "Hamilton's equations need some inertia or damping at every node, and node "
+                f"{check.listing(grid.labels[node] for node in instant)} has neither; give it a "
+                "little damping, or reduce the system with two_area"
+            )
         self._system, self._cost = system, Cost.of(system)
         self._half = half = 2 * nodes + len(heavy)
         bounds = np.cumsum([0, *[nodes, len(heavy), nodes] * 2]).tolist()

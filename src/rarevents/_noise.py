@@ -98,7 +98,10 @@ class Noise:
 
     @classmethod
     def from_cumulants(cls, cumulants: ArrayLike) -> "Noise":
-        """A noise with the cumulants [k3, k4, ...] per second.
+        """A noise with the cumulants [Γ3, Γ4, ...] per second.
+
+        These are the standardized cumulants k_n of its increments over one second. For increments
+        over τ seconds, pass Γ_n = τ^(n/2 − 1) k_n.
 
         Many noises share a finite list of cumulants, and they differ in the far tail. This one has
         the fewest jump sizes and, unless that needs an outsize jump, the largest Brownian share.
@@ -126,7 +129,7 @@ class Noise:
         return self._fit
 
     def cumulant(self, n: int) -> float:
-        """The cumulant of order n per second: 0, 1, and then Σ rate * sizeⁿ."""
+        """Γ_n, the cumulant of order n per second: 0, 1, and then Σ rate * sizeⁿ."""
         n = check.integer("n", n, minimum=1)
         return float(n - 1) if n <= 2 else float(self.rates @ self.sizes**n)
 
@@ -173,7 +176,7 @@ class Noise:
         return (
             f"Noise: {100 * self.brownian:.0f} % Brownian, {self.rates.sum():.3g} jumps/s of "
             f"{len(self.sizes)} size{'s' * (len(self.sizes) > 1)}, "
-            f"k3 = {self.cumulant(3):.4g}, k4 = {self.cumulant(4):.4g}"
+            f"Γ3 = {self.cumulant(3):.4g} √s, Γ4 = {self.cumulant(4):.4g} s"
         )
 
 

@@ -59,6 +59,7 @@ def optimal_path(
 
     `method` is "collocation", or "iamm" for the paper's iterative action minimization, which is
     meant for `two_area` systems and is far less accurate. No convergence raises `RuntimeError`.
+    The system may have up to 40 nodes, and each needs some inertia or damping.
     """
     if method not in ("collocation", "iamm"):
         raise ValueError(f'method must be "collocation" or "iamm", but is {method!r}')

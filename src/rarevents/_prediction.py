@@ -14,9 +14,9 @@ from ._noise import Noise
 from ._passage import log_passage_time
 from ._reductions import ApproximationWarning
 from ._slip import LARGEST_DRIFT, Slip, wall
-from ._splits import Split, own_split, relevant_splits
+from ._splits import TOO_RARE, Split, own_split, relevant_splits
 from ._system import System
-from ._units import exp_or_inf, format_time
+from ._units import exp_or_inf, format_log_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,8 @@ class Prediction:
     splits, log_times
         The ways out that were counted, and ln of the mean time that each would give alone.
     doubts
-        Why the theory may be off for this system; empty inside its tested range.
+        Why the theory may be off for this system. Without any, it has been within a few per cent
+        of samples for Gaussian noise, and within about 20 % with jumps.
     """
 
     log_mean: float
@@ -49,7 +50,7 @@ class Prediction:
         return self.splits[0].action
 
     def __repr__(self) -> str:
-        head = f"Predicted mean time {format_time(self.mean)} (action {self.action:.4g})"
+        head = f"Predicted mean time {format_log_time(self.log_mean)} (action {self.action:.4g})"
         return "\n  but ".join([head, *self.doubts])
 
 
@@ -69,7 +70,8 @@ def predict(system: System, split: Split | None = None) -> Prediction:
         if log_time - log_mean < math.log(10):  # a split with a tenth of the rate or more
             doubts += [doubt for doubt in own if doubt not in doubts]
     if doubts:
-        message = f"the prediction may be off: {'; '.join(doubts)}. Check it with sample_rare"
+        advice = ". Check it with sample_rare" if found[0].action < TOO_RARE else ""
+        message = f"the prediction may be off: {'; '.join(doubts)}{advice}"
         warnings.warn(message, ApproximationWarning, stacklevel=2)
     return Prediction(log_mean, found, np.array(log_times), doubts)
 

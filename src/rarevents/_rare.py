@@ -16,13 +16,13 @@ from ._ladders import Guide, Plan, plan
 from ._running import Runner, sliced
 from ._sampling import run_to_splits
 from ._scheme import Stepper, stepper
-from ._splits import WINDOW, relevant_splits
+from ._splits import TOO_RARE, WINDOW, relevant_splits
 from ._step_size import accurate_step, check_nodes
 from ._system import System
 from ._units import format_time
 
 _REPLICAS = 48
-_NOT_RARE, _TOO_RARE = 4.5, 300.0  # actions
+_NOT_RARE = 4.5  # the action below which direct sampling is faster
 _FEWEST_EFFECTIVE = 50
 _MOST_BLOCKS = 20_000
 
@@ -95,7 +95,7 @@ def sample_rare(
     with Runner(executor, time_limit, progress) as runner:
         guides = [Guide.of(system, split) for split in relevant_splits(system)]
         action = min(guide.action for guide in guides)
-        if action > _TOO_RARE:
+        if action > TOO_RARE:
             raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
         check_nodes(system, "implicit")
         if action < _NOT_RARE:
@@ -103,7 +103,7 @@ def sample_rare(
             found = _directly(stepper(system, "implicit", dt), rtol, seed, runner)
         else:
             # A bias of a quarter of the standard error will do, up to 0.7 %.
-            dt = accurate_step(system, _TOO_RARE, bias=min(rtol / 4, 0.007))
+            dt = accurate_step(system, TOO_RARE, bias=min(rtol / 4, 0.007))
             setup = plan(system, [each for each in guides if each.action < action + WINDOW], dt)
             method, found = "weighted ensemble", _by_ensembles(setup, rtol, seed, runner)
     seconds = time.perf_counter() - began

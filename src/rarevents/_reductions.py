@@ -15,7 +15,7 @@ from ._grid import Grid
 from ._noise import Noise
 from ._splits import Split, chosen_split
 from ._system import System
-from ._units import exp_or_inf, format_time
+from ._units import exp_or_inf, format_log_time
 
 
 class ApproximationWarning(UserWarning):
@@ -83,16 +83,16 @@ class Overload:
     def __repr__(self) -> str:
         return (
             f"Overload of {self.spare:.4g} p.u.: action {self.action:.5g}, "
-            f"hitting time {format_time(self.hitting_time)}"
+            f"hitting time {format_log_time(self.log_hitting_time)}"
         )
 
 
 def overload(system: System, split: Split | None = None, order: int | None = None) -> Overload:
     """The paper's overload approximation, which drops the dynamics of the angles.
 
-    `order` cuts the cumulant generating function after so many cumulants, as the paper does at 8.
-    A cut series that never reaches the overload raises `ValueError`, and one whose action is more
-    than 10 % off gives an `ApproximationWarning`.
+    `order` truncates the cumulant generating function after so many cumulants, as the paper does at
+    8. A truncated series that never reaches the overload raises `ValueError`, and one whose action
+    is more than 10 % off gives an `ApproximationWarning`.
     """
     areas, capacity, flow = _areas(system, split)
     sigma, noise = summed_noise(system, (areas[0] - areas[1]) / 2)
@@ -107,11 +107,11 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
     if order is None:
         rising = cost.fluctuation(peak * decay[::-1, None])[:, 0]
     else:
-        order, uncut = check.integer("order", order, minimum=2), action
-        action, j, built_up = _cut_series(noise, order, spare / (sigma * tau))
+        order, whole = check.integer("order", order, minimum=2), action
+        action, j, built_up = _truncated(noise, order, spare / (sigma * tau))
         action, peak, rising = tau * action, j / sigma, tau * sigma * built_up(j * decay[::-1])
-        if abs(action / uncut - 1) > 0.1:
-            message = f"at order {order} the action is {action:.4g}, but uncut it is {uncut:.4g}"
+        if abs(action / whole - 1) > 0.1:
+            message = f"at order {order} the action is {action:.4g}, but in full it is {whole:.4g}"
             warnings.warn(message, ApproximationWarning, stacklevel=2)
 
     time = tau * np.concatenate([-ahead[::-1], ahead[1:]])
@@ -133,7 +133,7 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
     )
 
 
-def _cut_series(noise: Noise, order: int, target: float) -> tuple[float, float, Polynomial]:
+def _truncated(noise: Noise, order: int, target: float) -> tuple[float, float, Polynomial]:
     """α S and j = σλ at the root of Σ Γ_n j^(n−1) / n! = target, and that polynomial."""
     n = np.arange(2, order + 1)
     terms = np.array([noise.cumulant(k) / math.factorial(k) for k in n.tolist()])
@@ -145,7 +145,7 @@ def _cut_series(noise: Noise, order: int, target: float) -> tuple[float, float, 
         end = int(np.argmax((values >= target) | (np.diff(values, prepend=0) < 0)))
     if not values[end] >= target:
         raise ValueError(
-            f"the series cut at order {order} has no root: it turns back before the overload. "
+            f"the series up to order {order} has no root: it turns back before the overload. "
             "Use an even order, or order=None"
         )
     j = brentq(built_up - target, 0, mesh[end], xtol=1e-15 * mesh[end])

@@ -14,6 +14,7 @@ from ._grid import line_names
 from ._system import System
 
 WINDOW = 9.0  # of the action: a split so far above the likeliest adds 1e-4 to the rate
+TOO_RARE = 300.0  # the action beyond which no sampler can check a theory
 _PROBES = 128  # noise patterns from which the variance across every line is estimated
 _SAFETY = 4.0  # a line is followed if its linear estimate is within this factor of mattering
 _SPARE_SEARCHES = 25  # for the later ranks; the search for the first has no limit

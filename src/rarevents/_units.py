@@ -3,6 +3,8 @@
 import math
 
 YEAR = 365.25 * 86400
+_AEON = 1e10 * YEAR  # from here on, times are powers of ten
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS = [
     ("million years", 1e6 * YEAR),
     ("years", YEAR),
@@ -18,14 +20,30 @@ def format_time(seconds: float, stderr: float | None = None) -> str:
     The time has three significant digits or, with a standard error, as many as the error's two.
     """
     name, unit = next(((n, u) for n, u in _UNITS if seconds >= 2 * u), ("s", 1.0))
-    if not 0 < seconds < 1e10 * YEAR:
-        return f"{seconds / YEAR:.2g} years" if seconds > 0 else f"{seconds:g} s"
+    if not 0 < seconds < math.inf:
+        return f"{seconds:g} {'years' if seconds > 0 else 's'}"
+    if seconds >= _AEON:
+        error = f" ± {100 * stderr / seconds:.2g} %" if stderr and stderr < math.inf else ""
+        return _power_of_ten(math.log(seconds)) + error
     if stderr is not None and 0 < stderr < math.inf:
         values, decimals = [seconds, stderr], 1 - math.floor(math.log10(stderr / unit))
     else:
         values, decimals = [seconds], 2 - math.floor(math.log10(seconds / unit))
     texts = [f"{round(value / unit, decimals):,.{max(decimals, 0)}f}" for value in values]
     return f"{' ± '.join(texts)} {name}"
+
+
+def format_log_time(log_seconds: float) -> str:
+    """The same from the logarithm, for a time that no float may hold."""
+    if math.log(_AEON) <= log_seconds < math.inf:
+        return _power_of_ten(log_seconds)
+    return format_time(exp_or_inf(log_seconds))
+
+
+def _power_of_ten(log_seconds: float) -> str:
+    exponent, rest = divmod((log_seconds - math.log(YEAR)) / math.log(10), 1)
+    digits, _, carry = f"{10**rest:.1e}".partition("e")
+    return f"{digits} × 10{str(int(exponent) + int(carry)).translate(_RAISED)} years"
 
 
 def exp_or_inf(log_seconds: float) -> float:

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import shortest_path
 from . import _checks as check
 from ._checks import Floats
 from ._grid import Grid
+from ._splits import Split
 from ._system import System
 from ._units import YEAR
 
@@ -45,40 +46,44 @@ def time_axis(ax: Axes, label: str = "mean time to a split") -> None:
 
 
 def draw_grid(
-    system: System,
-    area: Iterable[int] = (),
+    system: System | Grid,
+    area: Iterable[int] | Split = (),
     *,
     positions: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a system, with the nodes of `area` (a split's `exporting`) orange and its cut dashed.
+    """Draw a system or a grid, with the nodes of `area` orange and its cut dashed.
 
-    Lines widen with their capacity, and noisy nodes have a heavy rim. Up to 60 nodes are labelled.
-    `positions` (node, 2) default to the grid's own, or else to a layout by distance along lines.
+    `area` is a split, or the positions of nodes. Lines widen with their capacity, and noisy nodes
+    have a heavy rim. Up to 60 nodes are labelled. `positions` (node, 2) default to the grid's own,
+    or else to a layout by distance along lines.
     """
-    ax = ax or plt.gca()
-    grid, network = system.grid, system.grid._network
+    if isinstance(system, Grid):
+        grid, noisy = system, np.zeros(len(system.power), bool)
+    else:
+        check.instance("system", system, System)
+        grid, noisy = system.grid, system.sigma > 0
+    network, inside = grid._network, _marked(grid, area)
     positions = grid.positions if positions is None else positions
     points = _layout(grid) if positions is None else check.finite_array("positions", positions)
     if points.shape != (network.size, 2):
         raise ValueError(f"positions must have shape ({network.size}, 2), not {points.shape}")
-    inside = np.isin(np.arange(network.size), list(area))
+    ax = ax or plt.gca()
     cut = network.cut(inside)
     scale = min(1.0, (20 / network.size) ** 0.5)
     widths = max(scale, 0.3) * (0.8 + 3 * network.capacity / network.capacity.max())
-    ax.add_collection(
-        LineCollection(list(points[network.ends[~cut]]), color="0.6", lw=widths[~cut], zorder=1)
-    )
-    ax.add_collection(
-        LineCollection(list(points[network.ends[cut]]), color="#D55E00", ls="--", lw=2.0, zorder=1)
-    )
+    widths[cut] = widths[cut].clip(min=1.2)  # to stand out in a large grid
+    for chosen, color, style in [(~cut, "0.6", "-"), (cut, "#D55E00", "--")]:
+        if segments := list(points[network.ends[chosen]]):
+            lines = LineCollection(segments, color=color, ls=style, lw=widths[chosen], zorder=1)
+            ax.add_collection(lines)
     ax.scatter(
         points[:, 0],
         points[:, 1],
         s=380 * scale**2,
         c=np.where(inside, "#F5C570", "#A8D5F0").tolist(),
         edgecolors="black",
-        linewidths=np.where(system.sigma > 0, 2.5 * scale, 0.0).tolist(),
+        linewidths=np.where(noisy, 2.5 * scale, 0.0).tolist(),
         clip_on=False,
     )
     look = {"ha": "center", "va": "center_baseline", "fontsize": 10 * scale**0.7}
@@ -88,6 +93,16 @@ def draw_grid(
     ax.margins(0.15 * scale**2)
     ax.set_axis_off()
     return ax
+
+
+def _marked(grid: Grid, area: Iterable[int] | Split) -> np.ndarray:
+    nodes, size = area.exporting if isinstance(area, Split) else list(area), len(grid.power)
+    if unknown := [node for node in nodes if node not in range(size)]:
+        raise ValueError(
+            f"area must hold positions from 0 to {size - 1}, and not labels, but holds "
+            f"{check.listing(unknown)}"
+        )
+    return np.isin(np.arange(size), nodes)
 
 
 def _layout(grid: Grid) -> Floats:

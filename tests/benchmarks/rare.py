@@ -23,7 +23,7 @@ def measure():
     direct = min(rv.sample(rv.brazil("a", 0.092316), progress=False).seconds for _ in range(3))
     jobs = [job("sample, 6,000 samples at 6,400 s", direct)]
     windy = rv.brazil("a", 0.05, rv.Noise.from_cumulants(WIND_CUMULANTS))
-    systems = {"the 8,000-year case": rv.brazil("a", 0.038), "wind, two days": windy}
+    systems = {"the README's example": rv.brazil("a", 0.038), "wind, two days": windy}
     systems |= {f"action {s}": rv.brazil("a", 0.092316 * (3.6 / s) ** 0.5) for s in (10, 20, 40)}
     for name, system in systems.items():
         seconds, steps = rare_cost(system)
