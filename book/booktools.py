@@ -45,10 +45,14 @@ def size(full: Any, quick: Any) -> Any:
     return quick if QUICK else full
 
 
+class _Quoted(str):
+    __repr__ = str.__str__  # {eval} shows the repr, which would escape a no-break space
+
+
 def quote(**texts: str) -> None:
     """Hand computed numbers to the page's text, where {eval}`quote.name` shows them."""
     for name, text in texts.items():
-        setattr(quote, name, text := _spaced(text))
+        setattr(quote, name, _Quoted(text := _spaced(text)))
         # The record of myst_nb.glue, which nbval compares and other pages can show.
         display(
             {"application/papermill.record/text/plain": text},

@@ -49,9 +49,9 @@ def page(browser):
 def test_page_reads_offline_on_a_phone(page, name):
     page.goto((HTML / f"{name}.html").as_uri())
     page.evaluate("window.MathJax?.startup?.promise")
-    page.eval_on_selector_all("code", "all => all.forEach(e => e.remove())")  # these are raw
+    page.eval_on_selector_all("code, pre", "all => all.forEach(e => e.remove())")  # these are raw
     text = page.inner_text("article")
-    assert not [raw for raw in ("\\(", "\\[", "$", "\\frac", "{glue", "{eval") if raw in text]
+    assert not [raw for raw in ("\\", "$", "`", "{glue", "{eval") if raw in text]
     assert page.locator("mjx-merror").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
     clipped = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.parentNode.id)"

@@ -54,7 +54,10 @@ def standard_errors(values: Floats, counts: Floats, order: int) -> Floats:
 
 
 def cumulants(increments: ArrayLike, order: int = 8, *, weights: ArrayLike | None = None) -> Floats:
-    """k3 to k`order` of the standardized increments. `weights` are a histogram's counts."""
+    """The cumulants of the standardized increments, from k3 up to `order`.
+
+    `weights` are their counts, if the increments are a histogram.
+    """
     order = check.integer("order", order, minimum=3)
     return from_moments(moments(*standardized(increments, weights), order))[3:]
 

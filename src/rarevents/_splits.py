@@ -57,9 +57,10 @@ class Split:
 
 
 def splits(system: System, count: int = 3) -> list[Split]:
-    """The `count` likeliest ways for the grid to split, likeliest first; fewer if it has no more.
+    """The `count` likeliest ways for the grid to split, likeliest first.
 
-    Each line is ranked by linear response, and those that might matter are followed to a fold.
+    Each line is ranked by linear response, and those that might matter are followed to a fold. The
+    search for the later ranks has a budget, so fewer splits may come back than the grid has.
     """
     return _searched(system, check.integer("count", count, minimum=1), np.inf)
 
