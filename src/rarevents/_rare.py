@@ -22,7 +22,7 @@ from ._system import System
 from ._units import format_time
 
 _REPLICAS = 48
-_NOT_RARE = 4.5  # the action below which direct sampling is faster
+_NOT_RARE = 4.5  # the action below which splits are sampled directly
 _FEWEST_EFFECTIVE = 50
 _MOST_BLOCKS = 20_000
 
