@@ -40,7 +40,8 @@ lock: $(READY)  ## update the locked requirements from pyproject.toml
 clean:
 	rm -rf _build .venv .venv-bench tests/notebooks
 
-$(READY): requirements.txt pyproject.toml
+# lab.json turns windowing off, since a cell that is not yet drawn would not get its quoted numbers.
+$(READY): requirements.txt pyproject.toml book/lab.json
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install -q $(UV)
