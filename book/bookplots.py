@@ -61,7 +61,7 @@ def density(ax: Axes, increments: Any, weights: Any = None, *, bins: Any, **look
     ax.set_yscale("log")
 
 
-def mean_time_axes(titles: Sequence[str] = ("",), label: str = X_LABEL) -> list[tuple[Axes, Axes]]:
+def mean_time_axes(titles: Sequence[str] = ("",)) -> list[tuple[Axes, Axes]]:
     """For each title, a panel for mean times and a strip for their ratios to the sampled ones."""
     _, axes = plt.subplots(
         2,
@@ -76,7 +76,7 @@ def mean_time_axes(titles: Sequence[str] = ("",), label: str = X_LABEL) -> list[
         time_axis(top, "")
         top.set_title(title)
         strip.axhline(1, color="0.8", lw=1, zorder=0)
-        strip.set_xlabel(label)
+        strip.set_xlabel(X_LABEL)
     axes[0, 0].set_ylabel("mean time to a split")
     axes[1, 0].set_ylabel("ratio to\nsamples")
     return [tuple(pair) for pair in axes.T]

@@ -33,9 +33,10 @@ YEAR = 365.25 * DAY
 
 def stored(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """`function(*args, **kwargs)`, from a stored run if one has these arguments."""
-    if QUICK and function in (rv.sample, rv.sample_rare):
+    parameters = inspect.signature(function).parameters
+    if QUICK and "progress" in parameters:
         kwargs["progress"] = False
-    if EXECUTOR is not None and "executor" in inspect.signature(function).parameters:
+    if EXECUTOR is not None and "executor" in parameters:
         kwargs["executor"] = EXECUTOR
     return function(*args, **kwargs) if QUICK else STORE(function, *args, **kwargs)
 

@@ -7,6 +7,7 @@ text outputs are committed in expected/, and joined with the chapters' code in n
 
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -22,6 +23,15 @@ def use_quick_mode():
     """For the kernels that are started from now on."""
     os.environ.update(RAREVENTS_BOOK="quick", PYTHONPATH=str(BOOK))
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def small_book(folder, *code):
+    """A book of one chapter with these lines of code. Returns its make_artifacts.py."""
+    header = "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
+    cell = "\n".join(["import rarevents as rv", "from booktools import stored", *code])
+    (folder / "chapter.md").write_text(f"{header}```{{code-cell}}\n{cell}\n```\n")
+    shutil.copy(BOOK / "booktools.py", folder)
+    return shutil.copy(BOOK / "make_artifacts.py", folder)
 
 
 def code_of(chapter):

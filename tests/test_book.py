@@ -29,15 +29,9 @@ def test_a_changed_number_fails_nbval(tmp_path):
 
 
 def test_make_artifacts_resumes_and_lists_unused_files(tmp_path):
-    for name in ("booktools.py", "make_artifacts.py"):
-        (tmp_path / name).write_bytes((chapters.BOOK / name).read_bytes())
-    header = "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
-
     def make(*seeds, then=""):
         code = [f"stored(rv.sample, rv.brazil('a', 0.3), 5, {seed})" for seed in seeds]
-        code = "\n".join(["import rarevents as rv", "from booktools import stored", *code, then])
-        (tmp_path / "chapter.md").write_text(f"{header}```{{code-cell}}\n{code}\n```\n")
-        return run(tmp_path / "make_artifacts.py", env=os.environ | {"PYTHONPATH": ""})
+        return run(chapters.small_book(tmp_path, *code, then), env=os.environ | {"PYTHONPATH": ""})
 
     assert make(0, then="raise KeyboardInterrupt").returncode != 0
     (first,) = (tmp_path / "artifacts").iterdir()

@@ -1,7 +1,6 @@
 """The samplers on a Dask cluster of two processes on loopback."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from cases import PULSES
-from chapters import BOOK
+from chapters import small_book
 from distributed import Client, LocalCluster
 
 import rarevents as rv
@@ -52,19 +51,13 @@ def test_same_numbers_as_on_one_thread_though_a_worker_dies(client, function, si
 
 
 def test_make_artifacts_runs_on_the_cluster(client, tmp_path):
-    for name in ("booktools.py", "make_artifacts.py"):
-        shutil.copy(BOOK / name, tmp_path)
-    (tmp_path / "chapter.md").write_text(
-        "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
-        "```{code-cell}\nimport rarevents as rv\nfrom booktools import stored\n"
-        "stored(rv.sample, rv.brazil('a', 0.3), 50)\n```\n"
-    )
+    script = small_book(tmp_path, "stored(rv.sample, rv.brazil('a', 0.3), 50)")
 
     def tasks_done():
         return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
     before = tasks_done()
-    command = [sys.executable, tmp_path / "make_artifacts.py", client.scheduler.address]
+    command = [sys.executable, script, client.scheduler.address]
     subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": ""})
     assert tasks_done() > before
     (path,) = (tmp_path / "artifacts").iterdir()

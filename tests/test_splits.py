@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.integrate import quad
 
 import rarevents as rv
+from rarevents._deviations import Cost
 
 SPARE = 13.624 / 11
 SKEWED = rv.Noise(np.array([-1, 100]) / np.sqrt(10100), [100, 1])
@@ -73,7 +74,7 @@ def test_first_split_is_a_fold_and_no_cut_is_likelier(grid, margin, noise, seed)
     split = rv.splits(system, 1)[0]
     assert survives(system, 0.99 * split.fluctuation)
     assert not survives(system, 1.01 * split.fluctuation)
-    cost, grid = rv._deviations.Cost.of(system), system.grid
+    cost, grid = Cost.of(system), system.grid
     for inside in np.array(list(itertools.product([0.0, 1.0], repeat=size))[1:-1]):
         spare = inside @ grid.coupling @ (1 - inside) - inside @ grid.power
         momentum = cost.cheapest(inside - np.average(inside, weights=grid.damping), spare)

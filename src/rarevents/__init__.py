@@ -5,7 +5,7 @@ Units are seconds, radians and per-unit power. Plots are in `rarevents.plot`.
 
 import lazy_loader
 
-# __init__.pyi lists the public names. Each is loaded when it is first used, so a program that never
-# samples does not wait for numba.
+# __init__.pyi lists the public names. Each is loaded when it is first used, so a program that
+# neither samples nor stores runs does not wait for numba.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in __all__ if name != "plot"]  # `import *` must not hide a user's plot

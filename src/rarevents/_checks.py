@@ -46,6 +46,14 @@ def non_negative(name: str, values: ArrayLike, size: int | None = None) -> Float
     return array
 
 
+def points(name: str, values: ArrayLike, size: int) -> Floats:
+    """A point in the plane for each node."""
+    array = finite_array(name, values)
+    if array.shape != (size, 2):
+        raise ValueError(f"{name} must have shape ({size}, 2), not {array.shape}")
+    return array
+
+
 def number(name: str, value: Any) -> float:
     array = finite_array(name, value)
     if array.ndim:

@@ -68,9 +68,7 @@ class Grid:
         self._coupling = matrix if sparse.issparse(coupling) else check.read_only(matrix.toarray())
         self._network = Network(matrix)
         self._power, self._notes = _balanced(power), tuple(notes)
-        self._positions = None if positions is None else check.finite_array("positions", positions)
-        if self._positions is not None and self._positions.shape != (size, 2):
-            raise ValueError(f"positions must have shape ({size}, 2), not {self._positions.shape}")
+        self._positions = None if positions is None else check.points("positions", positions, size)
 
     @property
     def power(self) -> Floats:

@@ -26,7 +26,7 @@ def _areas(system: System, split: Split | None) -> tuple[Floats, float, float]:
     """The two areas as rows of zeros and ones, the cut's capacity K, and its flow P."""
     inside = np.isin(np.arange(len(system.sigma)), chosen_split(system, split).exporting) * 1.0
     network = system.grid._network
-    capacity = network.capacity @ np.abs(network.across(inside))
+    capacity = network.capacity @ network.cut(inside)
     return np.array([inside, 1 - inside]), float(capacity), float(inside @ system.grid.power)
 
 

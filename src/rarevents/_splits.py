@@ -207,9 +207,9 @@ class _Search:
 def _widened(cost: Cost, action: float) -> Floats:
     """The σ of a Gaussian noise that reaches as far as each node's own, for this action."""
     gaussian = np.sqrt(action / cost.correlation_time) * 2 / np.where(cost.sigma > 0, cost.sigma, 1)
-    reach = cost.fluctuation(0 * gaussian)
+    reach = np.zeros_like(gaussian)
     for sign in (1, -1):
-        low, high = 0 * gaussian, gaussian
+        low, high = np.zeros_like(gaussian), gaussian
         for _ in range(20):
             middle = (low + high) / 2
             with np.errstate(over="ignore"):

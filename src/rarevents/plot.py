@@ -65,9 +65,9 @@ def draw_grid(
         grid, noisy = system.grid, system.sigma > 0
     network, inside = grid._network, _marked(grid, area)
     positions = grid.positions if positions is None else positions
-    points = _layout(grid) if positions is None else check.finite_array("positions", positions)
-    if points.shape != (network.size, 2):
-        raise ValueError(f"positions must have shape ({network.size}, 2), not {points.shape}")
+    points = (
+        _layout(grid) if positions is None else check.points("positions", positions, network.size)
+    )
     ax = ax or plt.gca()
     cut = network.cut(inside)
     scale = min(1.0, (20 / network.size) ** 0.5)
@@ -114,9 +114,11 @@ def _layout(grid: Grid) -> Floats:
     vectors, values, _ = np.linalg.svd(centred - centred.mean(axis=1, keepdims=True), False)
     jitter = np.random.default_rng(0).normal(0, 0.01, (size, 2))
     points = vectors[:, :2] * np.sqrt(values[:2]) + jitter
+    if len(pivots) < size:
+        return points
     # Where all distances are known, stress majorization pulls apart the nodes that coincide.
-    for _ in range(200 * (size == len(pivots))):
-        weights = np.divide(1, hops**2, np.zeros(hops.shape), where=hops > 0)[..., None]
+    weights = np.divide(1, hops**2, np.zeros(hops.shape), where=hops > 0)[..., None]
+    for _ in range(200):
         offsets = points[:, None] - points
         lengths = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
         goals = np.sum(weights * (points + hops[..., None] * offsets / lengths), axis=1)

@@ -1,16 +1,13 @@
 """Theory on large grids, and the samplers' cost per step on stiff ones."""
 
 import os
-import sys
 import warnings
 from pathlib import Path
 
+from studies import case_path
 from timing import best_time, job, peak_memory
 
 import rarevents as rv
-
-sys.path.append(str(Path(__file__).resolve().parents[2] / "book"))
-from studies import case_path
 
 THEORY = (
     "grid = grid.at_margin(0.1); system = rv.System(grid, 0.01 * grid.inertia); "
