@@ -67,6 +67,11 @@ def _spaced(text: str) -> str:
     return re.sub(r"(?<=\d) ?%", "\N{NO-BREAK SPACE}%", text)
 
 
+def rounded(value: float, digits: int) -> str:
+    """So many significant digits, written out: 12,000 and not 1.2e+04."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 def plain(text: Any) -> str:
     """Text that Markdown will show as it is."""
     return re.sub(r"([\\`*_{}\[\]<>|$&!#])", r"\\\1", _spaced(" ".join(str(text).split())))

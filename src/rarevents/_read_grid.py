@@ -145,26 +145,27 @@ class _Columns:
         self.rows = np.flatnonzero(np.any(rows != "", axis=0))
         self.cells = rows[:, self.rows]
 
-    def text(self, *names: str, optional: bool = False) -> Any:
+    def _position(self, names: tuple[str, ...]) -> int:
         for name in names:
             if self.table.matches(name):
-                return self.cells[self.table.find(f"{self.path}: column", name)]
-        if not optional:
-            found = self.table.describe(list(range(self.table.width)))
-            raise ValueError(f"{self.path} needs a column {' or '.join(names)}, but has {found}")
-        return None
+                return self.table.find(f"{self.path}: column", name)
+        found = self.table.describe(list(range(self.table.width)))
+        raise ValueError(f"{self.path} needs a column {' or '.join(names)}, but has {found}")
+
+    def text(self, *names: str) -> Any:
+        return self.cells[self._position(names)]
 
     def labels(self, *names: str) -> Any:
         """A column of bus names. A first row without numbers must not pass for a heading."""
-        cells = self.text(*names)
-        position = next(found[0] for found in map(self.table.matches, names) if found)
+        position = self._position(names)
         if (last := self.table.names(position)[-1]) != self.table.name(position):
             raise ValueError(f"{self.path}: the row of {last[:40]!r} lacks its numbers")
-        return cells
+        return self.cells[position]
 
     def numbers(self, *names: str, optional: bool = False) -> Any:
-        if (cells := self.text(*names, optional=optional)) is None:
+        if optional and not any(map(self.table.matches, names)):
             return None
+        cells = self.text(*names)
         values: Floats = numbers(cells, decimal_mark(cells, self.table.delimiter))
         for k in np.flatnonzero(~np.isfinite(values))[:1]:
             line = self.rows[k] + self.table.first_line
