@@ -22,6 +22,7 @@ lint: $(READY)
 	$(BIN)/ruff check . tests/notebooks/*.ipynb
 	$(BIN)/ruff format --check src tests book/*.py
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 artifacts: $(READY)  ## compute the stored runs that are missing, and list the unused ones
 	$(BIN)/python book/make_artifacts.py $(SCHEDULER)

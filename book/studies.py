@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import rarevents as rv
-from rarevents._collocation import Problem
-from rarevents._optimal_path import _iamm_stages, _result
-from rarevents._slip import wall
+from rarevents._paths.collocation import Problem
+from rarevents._paths.optimal_path import _iamm_stages, _result
+from rarevents._theory.slip import wall
 
 
 def mean_time(

@@ -12,27 +12,27 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import rarevents as rv
-from rarevents import _kernel, _random, _scheme
-from rarevents._simd import LANES, load, store
+from rarevents._sampling.kernel import random_numbers, stepping
+from rarevents._sampling.kernel.simd import LANES, load, store
 
 
 def started(system, dt, scheme="implicit"):
-    steps = _scheme.stepper(system, scheme, dt)
-    batch = _kernel.new_batch(steps.swing, steps.kicks, 0, 0, LANES)
-    _kernel.advance(steps.swing, steps.kicks, batch, 0, True)
+    steps = scheme.stepper(system, scheme, dt)
+    batch = stepping.new_batch(steps.swing, steps.kicks, 0, 0, LANES)
+    stepping.advance(steps.swing, steps.kicks, batch, 0, True)
     return steps, batch
 
 
 @njit
 def sines(table):
     for row in range(len(table)):
-        store(table, row, _random.sine(load(table, row)))
+        store(table, row, random_numbers.sine(load(table, row)))
 
 
 @njit
 def normals(stream, one, another):
     for row in range(len(one)):
-        a, b = _random.normal_pairs(stream)
+        a, b = random_numbers.normal_pairs(stream)
         store(one, row, a)
         store(another, row, b)
 
@@ -46,7 +46,7 @@ def test_sine_is_exact_to_eight_digits():
 def test_generator_gives_the_published_xoshiro_sequence():
     state, found = np.array([1, 2, 3, 4], np.uint64), []
     for _ in range(3):
-        bits, *rest = _random._xoshiro(*state)
+        bits, *rest = random_numbers._xoshiro(*state)
         state = np.array(rest, np.uint64)
         found.append(bits)
     assert found == [41943041, 58720359, 3588806011781223]
@@ -72,7 +72,7 @@ def test_normals_are_normal_and_independent():
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_hot_loop_is_vector_code():
     steps, batch = started(rv.brazil(), 0.1)
-    fresh = njit(error_model="numpy", _nrt=False)(_kernel.advance.py_func)
+    fresh = njit(error_model="numpy", _nrt=False)(stepping.advance.py_func)
     fresh(steps.swing, steps.kicks, batch, 1, False)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed = len(re.findall(r"(?:mul|fn?m(?:add|sub)\d+)pd\b", assembly))
@@ -89,7 +89,7 @@ def test_kicks_have_the_law_of_the_noise(noise):
     steps, batch = started(system, 0.1)
     path = []
     for _ in range(3000):
-        _kernel.advance(steps.swing, steps.kicks, batch, 5, True)
+        stepping.advance(steps.swing, steps.kicks, batch, 5, True)
         path.append(batch.lanes.fluctuation[0].copy())
     kicks = np.diff(path, axis=0).ravel()
     assert stats.ks_2samp(kicks, noise.increments(0.5, 400_000)).pvalue > 1e-3
@@ -103,7 +103,7 @@ def relaxation_error(grid, scheme, dt):
     # The first kick is the mean of p on either side of its jump, which keeps the second order.
     for factor, count in [(0.5, 1), (np.exp(-dt / 2), round(1 / dt) - 1)]:
         batch.lanes.fluctuation[0] = 0.2 * factor
-        _kernel.advance(steps.swing, steps.kicks, batch, count, True)
+        stepping.advance(steps.swing, steps.kicks, batch, count, True)
     heavy = grid.inertia > 0
 
     def rates(t, state):

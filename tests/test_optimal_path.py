@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import rarevents as rv
-from rarevents import _optimal_path
+from rarevents._paths import optimal_path
 
 
 @given(grids)
@@ -85,7 +85,7 @@ def test_papers_method_comes_close():
 
 
 def test_no_convergence_is_an_error(monkeypatch):
-    monkeypatch.setattr(_optimal_path, "_INTERVALS", (8, 16))
+    monkeypatch.setattr(optimal_path, "_INTERVALS", (8, 16))
     with pytest.raises(RuntimeError, match="did not converge"):
         rv.optimal_path(rv.two_area(rv.brazil()))
 

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from scipy.integrate import quad
 
 import rarevents as rv
-from rarevents import _passage, _rare, _running, _sampling, _slip
+from rarevents._sampling import direct, long_runs, rare
+from rarevents._theory import first_passage, slip
 
 # By forward flux sampling, in the independent implementation of DIRECT
 RARE = [
@@ -67,9 +68,9 @@ def test_direct_run_that_must_grow_keeps_its_samples_and_its_clock(monkeypatch):
 
     def spy(steps, seed, numbers, runner):
         asked.append((numbers, runner.elapsed))
-        return _sampling.run_to_splits(steps, seed, numbers, runner)
+        return direct.run_to_splits(steps, seed, numbers, runner)
 
-    monkeypatch.setattr(_rare, "run_to_splits", spy)
+    monkeypatch.setattr(rare, "run_to_splits", spy)
     run = rv.sample_rare(system, 0.11, seed=3)
     (first, _), (second, elapsed) = asked
     assert (first.start, second.start, second.stop) == (0, first.stop, run.effective_samples)
@@ -80,15 +81,15 @@ def test_direct_run_that_must_grow_keeps_its_samples_and_its_clock(monkeypatch):
 def test_rare_result_depends_on_the_seed_alone(monkeypatch):
     system = rv.brazil("a", 0.05, PULSES)
     mean = rv.sample_rare(system, 0.2).mean
-    monkeypatch.setattr(_running, "SLICE", 0)
+    monkeypatch.setattr(long_runs, "SLICE", 0)
     with ThreadPoolExecutor(3) as threads:
         assert rv.sample_rare(system, 0.2, executor=threads).mean == mean
     assert rv.sample_rare(system, 0.2, seed=1).mean != mean
 
 
 def test_estimate_of_a_few_weights_is_refused(monkeypatch):
-    monkeypatch.setattr(_rare, "_MOST_BLOCKS", 1)
-    monkeypatch.setattr(_rare, "_FEWEST_EFFECTIVE", 10_000)
+    monkeypatch.setattr(rare, "_MOST_BLOCKS", 1)
+    monkeypatch.setattr(rare, "_FEWEST_EFFECTIVE", 10_000)
     with pytest.raises(RuntimeError, match="a few weights dominate"):
         rv.sample_rare(rv.brazil("a", 0.05), 0.2)
 
@@ -114,11 +115,11 @@ def test_prediction_is_close_to_every_reference(row):
 
 def test_passage_time_is_exact_for_gaussian_noise():
     exact = np.log(2.0934066496783218)  # OEIS A249417
-    assert _passage.log_passage_time(GAUSSIAN, 2**0.5, 1, 1) == pytest.approx(exact, abs=1e-10)
+    assert first_passage.log_passage_time(GAUSSIAN, 2**0.5, 1, 1) == pytest.approx(exact, abs=1e-10)
     nearly = rv.Noise([1e-3], [1.0])
     for threshold in (1, 8):  # the second is a time of 1e13, which subtraction would ruin
         chain, formula = (
-            _passage.log_passage_time(n, 2**0.5, 1, threshold) for n in (nearly, GAUSSIAN)
+            first_passage.log_passage_time(n, 2**0.5, 1, threshold) for n in (nearly, GAUSSIAN)
         )
         assert chain == pytest.approx(formula, abs=2e-3)
 
@@ -133,7 +134,7 @@ def test_passage_time_without_overshoot_is_novikovs_integral(noise):
         return np.expm1(2 * u) / u * np.exp(-quad(lambda v: noise.cgf(v) / v, 0, u)[0])
 
     exact = quad(integrand, 0, 100, points=[5, 20], limit=200)[0]
-    assert _passage.log_passage_time(noise, 1, 1, 2) == pytest.approx(np.log(exact), abs=0.01)
+    assert first_passage.log_passage_time(noise, 1, 1, 2) == pytest.approx(np.log(exact), abs=0.01)
 
 
 def test_universal_constant_matches_a_simulation_of_its_equation():
@@ -146,8 +147,8 @@ def test_universal_constant_matches_a_simulation_of_its_equation():
         ends += list(w[angle > np.pi / 2])
         w, angle = w[angle <= np.pi / 2], angle[angle <= np.pi / 2]
     stderr = np.std(ends) / np.sqrt(count)
-    assert abs(_slip.wall(0) - np.mean(ends)) < 3.5 * stderr
-    assert abs(1.05 * _slip.wall(0) - np.mean(ends)) > 3.5 * stderr
+    assert abs(slip.wall(0) - np.mean(ends)) < 3.5 * stderr
+    assert abs(1.05 * slip.wall(0) - np.mean(ends)) > 3.5 * stderr
 
 
 @pytest.mark.parametrize(

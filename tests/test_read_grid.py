@@ -7,7 +7,7 @@ from scipy.io import savemat
 from studies import case_path
 
 import rarevents as rv
-from rarevents._matlab import interpret
+from rarevents._files.grids.matlab import interpret
 
 CASE = """function mpc = tiny
 mpc.version = '2';

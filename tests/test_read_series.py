@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rarevents as rv
-from rarevents import _files
+from rarevents._files import decoding
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few for cumulants")
 
@@ -203,7 +203,7 @@ def test_bad_files_are_refused(read, content, options, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_large_files_are_refused_packed_or_not(read, monkeypatch, pack):
-    monkeypatch.setattr(_files, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(decoding, "MOST_BYTES", 10_000)
     with pytest.raises(ValueError, match="too large"):
         read(pack(b"1\n2\n" * 5000), interval=1)
 

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import rarevents as rv
-from rarevents import _running, _sampling
+from rarevents._sampling import direct, long_runs
 
 FREQUENT = rv.brazil("a", 0.25)
 
@@ -85,10 +85,10 @@ def test_result_depends_on_the_seed_and_nothing_else(monkeypatch):
     times = rv.sample(system, 1600).times
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
         assert np.array_equal(rv.sample(system, 1600, executor=processes).times, times)
-    monkeypatch.setattr(_running, "SLICE", 1e-4)
+    monkeypatch.setattr(long_runs, "SLICE", 1e-4)
     with ThreadPoolExecutor(1) as thread:
         assert np.array_equal(rv.sample(system, 1600, executor=thread).times, times)
-    monkeypatch.setattr(_sampling, "cores", lambda: 5)
+    monkeypatch.setattr(direct, "cores", lambda: 5)
     assert np.array_equal(rv.sample(system, 200).times, times[:200])
     assert np.mean(rv.sample(system, 200, seed=1).times == times[:200]) < 0.05
 
@@ -101,7 +101,7 @@ def test_time_limit_gives_an_estimate_but_no_mean():
 
 
 def test_hopeless_run_says_so_and_needs_no_more_memory_as_it_goes(monkeypatch):
-    monkeypatch.setattr(_running, "PATIENCE", 0.1)
+    monkeypatch.setattr(long_runs, "PATIENCE", 0.1)
     rv.sample(FREQUENT, 1)
     tracemalloc.start()
     with pytest.warns(rv.LongRunWarning, match="would take at least"), pytest.raises(TimeoutError):

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.integrate import quad
 
 import rarevents as rv
-from rarevents._deviations import Cost
+from rarevents._theory.fluctuation_cost import Cost
 
 SPARE = 13.624 / 11
 SKEWED = rv.Noise(np.array([-1, 100]) / np.sqrt(10100), [100, 1])

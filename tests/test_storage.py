@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rarevents as rv
-from rarevents._records import decode, encode
+from rarevents._files.runs.json_codec import decode, encode
 
 SYSTEM = rv.brazil("a", 0.25, PULSES)
 RELEASED = Path(__file__).parent / "released"

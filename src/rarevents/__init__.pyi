@@ -1,66 +1,40 @@
 from . import plot as plot
-from ._brazil import brazil
-from ._calibration import Bootstrap, Calibration, LagCheck, calibrate
-from ._cumulants import cumulants, increment_factor
-from ._fitting import Fit
-from ._grid import Grid
-from ._hamiltonian import Hamiltonian
-from ._noise import Noise
-from ._optimal_path import OptimalPath, optimal_path
-from ._prediction import Prediction, predict
-from ._quality import DataWarning
-from ._rare import RareSample, sample_rare
-from ._read_grid import read_grid
-from ._read_series import read_series
-from ._reductions import ApproximationWarning, Overload, overload, two_area
-from ._running import LongRunWarning
-from ._sampling import Sample, sample
-from ._series import Series
-from ._splits import Split, splits
-from ._step_size import CoarseStepWarning
-from ._storage import DamagedRunWarning, Run, Store, read_run
-from ._system import System
-from ._trajectory import Trajectory, trajectory
-from ._units import format_time
-
-__all__ = [
-    "ApproximationWarning",
-    "Bootstrap",
-    "Calibration",
-    "CoarseStepWarning",
-    "DamagedRunWarning",
-    "DataWarning",
-    "Fit",
-    "Grid",
-    "Hamiltonian",
-    "LagCheck",
-    "LongRunWarning",
-    "Noise",
-    "OptimalPath",
-    "Overload",
-    "Prediction",
-    "RareSample",
-    "Run",
-    "Sample",
-    "Series",
-    "Split",
-    "Store",
-    "System",
-    "Trajectory",
-    "brazil",
-    "calibrate",
-    "cumulants",
-    "format_time",
-    "increment_factor",
-    "optimal_path",
-    "overload",
-    "predict",
-    "read_grid",
-    "read_run",
-    "read_series",
-    "sample",
-    "sample_rare",
-    "splits",
-    "trajectory",
-    "two_area",
-]
+from ._data.calibration import Bootstrap as Bootstrap
+from ._data.calibration import Calibration as Calibration
+from ._data.calibration import LagCheck as LagCheck
+from ._data.calibration import calibrate as calibrate
+from ._data.series import Series as Series
+from ._files.grids.reader import read_grid as read_grid
+from ._files.runs.store import Run as Run
+from ._files.runs.store import Store as Store
+from ._files.runs.store import read_run as read_run
+from ._files.series.reader import read_series as read_series
+from ._fitting.cumulants import cumulants as cumulants
+from ._fitting.cumulants import increment_factor as increment_factor
+from ._fitting.from_increments import Fit as Fit
+from ._model.brazil import brazil as brazil
+from ._model.grid import Grid as Grid
+from ._model.noise import Noise as Noise
+from ._model.system import System as System
+from ._paths.hamiltonian import Hamiltonian as Hamiltonian
+from ._paths.optimal_path import OptimalPath as OptimalPath
+from ._paths.optimal_path import optimal_path as optimal_path
+from ._sampling.direct import Sample as Sample
+from ._sampling.direct import sample as sample
+from ._sampling.rare import RareSample as RareSample
+from ._sampling.rare import sample_rare as sample_rare
+from ._sampling.trajectory import Trajectory as Trajectory
+from ._sampling.trajectory import trajectory as trajectory
+from ._theory.prediction import Prediction as Prediction
+from ._theory.prediction import predict as predict
+from ._theory.reductions import Overload as Overload
+from ._theory.reductions import overload as overload
+from ._theory.reductions import two_area as two_area
+from ._theory.splits import Split as Split
+from ._theory.splits import splits as splits
+from ._units import format_time as format_time
+from ._warnings import ApproximationWarning as ApproximationWarning
+from ._warnings import CoarseStepWarning as CoarseStepWarning
+from ._warnings import DamagedRunWarning as DamagedRunWarning
+from ._warnings import DataWarning as DataWarning
+from ._warnings import LongRunWarning as LongRunWarning

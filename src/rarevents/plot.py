@@ -10,11 +10,12 @@ from matplotlib.ticker import FuncFormatter, Locator, NullLocator
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import shortest_path
 
+from rarevents._model.grid import Grid
+from rarevents._model.system import System
+from rarevents._theory.splits import Split
+
 from . import _checks as check
 from ._checks import Floats
-from ._grid import Grid
-from ._splits import Split
-from ._system import System
 from ._units import YEAR
 
 __all__ = ["draw_grid", "time_axis"]

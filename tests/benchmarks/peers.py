@@ -8,7 +8,7 @@ import numpy as np
 from timing import best_time
 
 import rarevents as rv
-from rarevents._running import cores
+from rarevents._sampling.long_runs import cores
 
 SYSTEM, HORIZON = rv.brazil("a", 0.25), 100.0
 GRID = SYSTEM.grid

@@ -5,7 +5,7 @@ from paper import WIND_CUMULANTS
 from timing import best_time, job
 
 import rarevents as rv
-from rarevents import _slip
+from rarevents._theory import slip
 
 
 def rare_cost(system):
@@ -14,7 +14,7 @@ def rare_cost(system):
 
 
 def cold_prediction(system):
-    _slip._solved_wall.cache_clear()
+    slip._solved_wall.cache_clear()
     return rv.predict(system)
 
 

@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-from rarevents._storage import _hardware
+from rarevents._files.runs.store import _hardware
 
 PARTS = ["starting", "sampling", "reading", "paths", "rare", "grids"]
 RESULTS = Path(__file__).resolve().parents[2] / "book" / "benchmark.json"

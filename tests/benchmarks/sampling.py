@@ -7,8 +7,9 @@ from paper import WIND_CUMULANTS
 from timing import best_time
 
 import rarevents as rv
-from rarevents import _kernel, _random, _scheme
-from rarevents._simd import LANES, load, store
+from rarevents._sampling import scheme
+from rarevents._sampling.kernel import random_numbers, stepping
+from rarevents._sampling.kernel.simd import LANES, load, store
 
 
 @njit
@@ -55,17 +56,17 @@ def plain_speed(system):
 
 def arithmetic(system, dt):
     """The time of a step, and of its multiplications alone at the core's measured peak rate."""
-    swing, kicks, *_ = _scheme.stepper(system, "implicit", dt)
-    batch = _kernel.new_batch(swing, kicks, 0, 0, 100_000)
-    step, _ = best_time(lambda: _kernel.advance(swing, kicks, batch, 100_000, False), 50)
+    swing, kicks, *_ = scheme.stepper(system, "implicit", dt)
+    batch = stepping.new_batch(swing, kicks, 0, 0, 100_000)
+    step, _ = best_time(lambda: stepping.advance(swing, kicks, batch, 100_000, False), 50)
     table = np.random.default_rng(0).random((4, LANES))
     peak, _ = best_time(lambda: only_multiply_adds(table, 1_000_000), 50)
-    sine = len(_random._SINE) + 1
+    sine = len(random_numbers._SINE) + 1
     multiplications = (
         len(swing.ends) * (sine + 2)
         + 2 * len(swing.lower.value)
         + 3 * len(swing.power)
-        + len(kicks.drift) // 2 * (2 * sine + len(_random._LOG) + 8)
+        + len(kicks.drift) // 2 * (2 * sine + len(random_numbers._LOG) + 8)
     )
     return {
         "step_ns": step / 100_000 / LANES * 1e9,

@@ -1,0 +1,121 @@
+"""Arguments and results as JSON plus plain arrays, and back."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from rarevents._model.grid import Grid
+from rarevents._model.noise import Noise
+from rarevents._model.system import System
+from rarevents._paths.optimal_path import OptimalPath
+from rarevents._sampling.direct import Sample
+from rarevents._sampling.rare import RareSample
+from rarevents._theory.prediction import Prediction
+from rarevents._theory.reductions import Overload
+from rarevents._theory.splits import Split
+
+Arrays = dict[str, NDArray[Any]]
+
+# The only classes that a file can name. A field added to one needs a default, for older files.
+_RESULTS: dict[str, type] = {
+    kind.__name__: kind for kind in [Sample, RareSample, Prediction, OptimalPath, Overload, Split]
+}
+
+
+def encode(value: Any, arrays: Arrays) -> Any:
+    """`value` as JSON data, in which each array is the name under which it is added to `arrays`."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "text": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"type": "array", "name": name}
+    if isinstance(value, list | tuple | range):
+        return [encode(item, arrays) for item in value]
+    fields = _fields(value)
+    encoded = {name: encode(fields[name], arrays) for name in fields}
+    return {"type": type(value).__name__, "fields": encoded}
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    if type(value) is dict and all(isinstance(name, str) for name in value):
+        return value
+    if type(value) is Noise:
+        return {"sizes": value.sizes, "rates": value.rates}
+    if type(value) is Grid:
+        return {
+            "power": value.power,
+            "inertia": value.inertia,
+            "damping": value.damping,
+            "lines": value.lines,
+            "capacity": value._network.capacity,
+            "labels": [name if isinstance(name, int) else str(name) for name in value.labels],
+        }
+    if type(value) is System:
+        noises: dict[bytes, Noise] = {}  # a table that many nodes share is stored once
+        keys = [noise.sizes.tobytes() + noise.rates.tobytes() for noise in value.noise]
+        noises.update(zip(keys, value.noise, strict=True))
+        number = {key: k for k, key in enumerate(noises)}
+        return {
+            "grid": value.grid,
+            "sigma": value.sigma,
+            "noises": list(noises.values()),
+            "noise_of_node": np.array([number[key] for key in keys]),
+            "correlation_time": value.correlation_time,
+        }
+    if type(value) in _RESULTS.values():
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    raise ValueError(
+        f"a {type(value).__name__} cannot be stored; use numbers, text, arrays, lists, "
+        "dictionaries with text keys, or the library's own classes"
+    )
+
+
+def decode(data: Any, arrays: Arrays) -> Any:
+    """The inverse of `encode`; tuples come back as lists."""
+    if isinstance(data, list):
+        return [decode(item, arrays) for item in data]
+    if not isinstance(data, dict):
+        return data
+    if data["type"] == "float":
+        return float(data["text"])
+    if data["type"] == "array":
+        return arrays[data["name"]]
+    fields = {name: decode(item, arrays) for name, item in data["fields"].items()}
+    makers: dict[str, Any] = {"dict": dict, "Noise": Noise, "Grid": _grid, "System": _system}
+    return (makers | _RESULTS)[data["type"]](**fields)
+
+
+def _grid(lines: Any, capacity: Any, **nodes: Any) -> Grid:
+    upper = sparse.csr_array((capacity, tuple(lines.T)), shape=(len(nodes["power"]),) * 2)
+    return Grid(coupling=upper + upper.T, **nodes)
+
+
+def _system(noises: list[Noise], noise_of_node: Any, **others: Any) -> System:
+    return System(noise=[noises[k] for k in noise_of_node], **others)
+
+
+def fingerprint(value: Any) -> Any:
+    """`value` as JSON data with floats cut to ten digits, which machines agree on."""
+    arrays: Arrays = {}
+
+    def rounded(data: Any) -> Any:
+        if isinstance(data, list):
+            return [rounded(item) for item in data]
+        if isinstance(data, dict) and data.get("type") == "array":
+            return rounded(arrays[data["name"]].tolist())
+        if isinstance(data, dict):
+            return {name: rounded(item) for name, item in data.items()}
+        if isinstance(data, float):
+            short = float(f"{data:.9e}")
+            return int(short) if short.is_integer() else short  # 100 and 100.0 are one argument
+        return data
+
+    return rounded(encode(value, arrays))

@@ -1,0 +1,177 @@
+"""Stored runs: results kept in files, and found again by their arguments."""
+
+import hashlib
+import inspect
+import json
+import os
+import platform
+import time
+import uuid
+import warnings
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rarevents._sampling.long_runs import cores
+from rarevents._warnings import DamagedRunWarning
+
+from .json_codec import Arrays, decode, encode, fingerprint
+
+FORMAT = 1
+_WITHOUT_EFFECT = ("executor", "progress", "time_limit")  # on the result
+
+Result = TypeVar("Result")
+
+
+class _NewerFormatError(ValueError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A stored run.
+
+    Attributes
+    ----------
+    function, arguments, result
+        The name of what was called, its arguments by their names, and what it returned.
+    library_version, seconds, hardware
+        What computed it, and how long that took.
+    """
+
+    function: str
+    arguments: dict[str, Any]
+    result: Any
+    library_version: str
+    seconds: float
+    hardware: str
+
+    def __repr__(self) -> str:
+        return (
+            f"Run of {self.function} by rarevents {self.library_version}, "
+            f"{self.seconds:.3g} s on {self.hardware}"
+        )
+
+
+def read_run(path: str | os.PathLike[str]) -> Run:
+    """Open a stored run. A file that is cut short, corrupt or no run raises `ValueError`."""
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:  # reading a member verifies its checksum
+                record = json.loads(archive.read("run.json"))
+                if record["format"] > FORMAT:
+                    raise _NewerFormatError(
+                        f"{path} has format {record['format']}, but this version of rarevents "
+                        f"reads formats up to {FORMAT}; upgrade it"
+                    )
+                if damaged := archive.testzip():
+                    raise ValueError(f"wrong checksum of {damaged}")
+                arrays = {
+                    name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
+                    for name in archive.namelist()
+                    if name.endswith(".npy")
+                }
+            return Run(
+                function=record["function"],
+                arguments=decode(record["arguments"], arrays),
+                result=decode(record["result"], arrays),
+                library_version=record["library_version"],
+                seconds=record["seconds"],
+                hardware=record["hardware"],
+            )
+        except _NewerFormatError:
+            raise
+        except Exception as error:  # damage can surface as almost any error of zipfile or zlib
+            raise ValueError(f"{path} is corrupt, cut short or no stored run: {error}") from error
+
+
+def _write_run(path: Path, run: Run) -> None:
+    arrays: Arrays = {}
+    record = {"format": FORMAT} | {name: encode(item, arrays) for name, item in vars(run).items()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with open(partial, "wb") as file:
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+                archive.writestr("run.json", json.dumps(record, indent=1))
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w") as member:
+                        np.lib.format.write_array(member, array, allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class Store:
+    """A folder of runs. `store(rv.sample, system, 6000)` is `rv.sample(system, 6000)`, done once.
+
+    New runs are written to `folder`. The folders in `read_only`, such as the book's, are searched
+    first and never changed. `used` collects the files that have answered a call.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str], *read_only: str | os.PathLike[str]) -> None:
+        self._folders = [Path(each) for each in (*read_only, folder)]
+        self.used: set[Path] = set()
+
+    def __call__(self, function: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Result:
+        if not getattr(function, "__qualname__", "").replace(".", "").isidentifier():
+            raise ValueError(
+                f"function must be defined at the top of a module or notebook, since runs are "
+                f"told apart by its name, but is {function!r}"
+            )
+        call = inspect.signature(function).bind(*args, **kwargs)
+        call.apply_defaults()
+        arguments = {k: v for k, v in call.arguments.items() if k not in _WITHOUT_EFFECT}
+        name = f"{function.__module__.split('.')[0]}.{function.__qualname__}"
+        file_name = _file_name(name, arguments)
+
+        for path in (folder / file_name for folder in self._folders):
+            if path.exists() and (run := _trusted(path)):
+                self.used.add(path)
+                return run.result
+
+        began = time.perf_counter()
+        result = function(*args, **kwargs)
+        seconds = time.perf_counter() - began
+        try:
+            _write_run(
+                path, Run(name, arguments, result, version("rarevents"), seconds, _hardware())
+            )
+            self.used.add(path)
+        except (OSError, ValueError) as error:
+            warnings.warn(f"the result is returned but not stored in {path}: {error}", stacklevel=2)
+        return result
+
+
+def _file_name(function: str, arguments: dict[str, Any]) -> str:
+    # Arguments that are None are left out, so that a new option does not orphan older runs.
+    given = {name: value for name, value in arguments.items() if value is not None}
+    digest = hashlib.sha256(json.dumps([function, fingerprint(given)], sort_keys=True).encode())
+    return f"{function.rpartition('.')[2]}-{digest.hexdigest()[:16]}.npz"
+
+
+def _trusted(path: Path) -> Run | None:
+    try:
+        run = read_run(path)
+        if _file_name(run.function, run.arguments) != path.name:
+            raise ValueError(f"{path} records other arguments than its name stands for")
+    except _NewerFormatError:
+        raise  # computing it again would overwrite a sound file
+    except (OSError, ValueError) as error:
+        warnings.warn(f"{error}; the run is computed again", DamagedRunWarning, stacklevel=3)
+        return None
+    return run
+
+
+def _hardware() -> str:
+    description = Path("/proc/cpuinfo")
+    lines = description.read_text().splitlines() if description.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{models[0] if models else platform.processor()}, {platform.machine()}, {cores()} cores"

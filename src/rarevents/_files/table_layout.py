@@ -1,0 +1,235 @@
+"""The table in a text: its delimiter, the headings above it, and its columns."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+
+import numpy as np
+
+from rarevents import _checks as check
+
+from .cell_values import kind, numbers
+
+_PROBE = 1000  # lines from which the layout is worked out
+_SPACES = " "
+
+
+class Table:
+    """A table found in `text`.
+
+    Attributes
+    ----------
+    probe
+        The first rows of data, as an array of text.
+    kinds
+        For each column, "time", "number", "text" or "missing".
+    first_line
+        The line number of the first row.
+    """
+
+    def __init__(self, text: str, decimal: str | None = None) -> None:
+        lines = [line.rstrip("\n") for line in itertools.islice(_lines(text), _PROBE)]
+        declared = re.match(r'"?sep=(.)', lines[0] if lines else "", re.I)
+        self.delimiter = declared[1] if declared else _delimiter(lines, decimal)
+        rows = [_split(line, self.delimiter) for line in lines]
+        body = [row for row in rows if _holds_data(row)]
+        if not body:
+            raise ValueError(f"there are no rows of numbers in the first {_PROBE:,} lines")
+        self.width = max(map(len, body[len(body) // 2 :]))
+        self.kinds = [_column_kind(cells) for cells in self._padded(body[len(body) // 2 :]).T]
+
+        start = next((k for k, row in enumerate(rows) if self._starts_data(row)), 0)
+        if "time" not in self.kinds and _stands_apart(self._padded(rows[start:])):
+            start += 1
+        self.first_line = start + 1
+        self.probe = self._padded([row for row in rows[start:] if _holds_data(row)])
+        self._headings = [self._heading(line) for line in lines[bool(declared) : start]]
+        self._headings = [cells for cells in self._headings if any(cells)]
+        self._body = text[sum(len(line) + 1 for line in lines[:start]) :].rstrip().encode()
+
+    def _padded(self, rows: list[list[str]]) -> np.ndarray:
+        padded = [(row + [""] * self.width)[: self.width] for row in rows]
+        return np.array(padded, dtype=object).reshape(-1, self.width)
+
+    def _starts_data(self, row: list[str]) -> bool:
+        found = [kind(cell) for cell in self._padded([row])[0]]
+        pairs = list(zip(self.kinds, found, strict=True))
+        if "time" in self.kinds:  # a title may hold a date, but not beside numbers alone
+            dated = all(each == "time" for wanted, each in pairs if wanted == "time")
+            return dated and ("number" in found or "text" not in found) and len(row) > 1
+        full = len(row) > self.width / 2 and any(cell.strip() for cell in row)
+        return full and ("number", "text") not in pairs and ("number" in found or self.width == 1)
+
+    def _heading(self, line: str) -> list[str]:
+        line = re.sub(r"^\s*[#%]+ *", "", line)
+        if self.delimiter != _SPACES:
+            return [cell.strip() for cell in _split(line, self.delimiter)]
+        # Names may hold spaces and a timestamp may be two fields, so accept only a split that fits.
+        dates = [k for k in range(1, self.width) if self.kinds[k - 1 : k + 1] == ["time", "time"]]
+        for cells in (re.split(r"\s{2,}", line.strip()), _split(line, _SPACES)):
+            if len(cells) == self.width:
+                return cells
+            if dates and len(cells) == self.width - 1:
+                return cells[: dates[0]] + cells[dates[0] - 1 :]
+        return []
+
+    def names(self, position: int) -> list[str]:
+        """All that stands above a column: its name, unit and so on."""
+        return [row[position] for row in self._headings if position < len(row) and row[position]]
+
+    def name(self, position: int) -> str:
+        """The column's cell in the heading that tells most columns apart."""
+        row = max(self._headings, key=lambda row: len(set(row) - {""}), default=[])
+        return row[position] if position < len(row) else ""
+
+    def describe(self, positions: list[int]) -> str:
+        return check.listing(
+            (f"{k} {self.name(k)[:40]!r}" if self.name(k) else k for k in positions), 20
+        )
+
+    def find(self, argument: str, column: str | int) -> int:
+        """The position of a column given by position or by name, whatever its case and spacing."""
+        if not isinstance(column, str):
+            position = check.integer(argument, column, -self.width)
+            if position >= self.width:
+                raise ValueError(f"{argument}={column}, but positions end at {self.width - 1}")
+            return position % self.width
+        if not (found := self.matches(column)):
+            raise ValueError(
+                f"{argument}={column!r} is none of the columns "
+                f"{self.describe(list(range(self.width)))}; give one of these names or positions"
+            )
+        if len(found) > 1:
+            raise ValueError(
+                f"{argument}={column!r} fits the columns {self.describe(found)}; "
+                "give the position of one"
+            )
+        self.check_alignment(argument)
+        return found[0]
+
+    def matches(self, name: str) -> list[int]:
+        """The columns that have this name, by the strictest comparison that finds any."""
+        for simplify in (str, _simplified, _without_unit, _ascii_only):
+            wanted = simplify(name) if simplify is not _without_unit else _simplified(name)
+            found = [k for k in range(self.width) if wanted in map(simplify, self.names(k))]
+            if wanted and found:
+                return found
+        return []
+
+    def check_alignment(self, argument: str) -> None:
+        if max(map(len, self._headings)) == self.width - 1 and self.kinds[-1] != "missing":
+            raise ValueError(
+                f"the rows have {self.width} fields and the header one fewer, so the names may be "
+                f"shifted, or a decimal comma may have split a number; give {argument}= a position"
+            )
+
+    def columns(self, positions: list[int]) -> dict[int, np.ndarray]:
+        """Whole columns, as arrays of text with one cell per line."""
+        import pandas as pd
+
+        delimiter = r"\s+" if self.delimiter == _SPACES else self.delimiter
+        # A first row of the full width keeps pandas from judging the width by a short one.
+        header = self.delimiter.join(map(str, range(self.width))).encode() + b"\n"
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(header + self._body),
+                sep=delimiter,
+                usecols=sorted(set(positions)),
+                index_col=False,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        except pd.errors.ParserError as error:
+            raise ValueError(f"the table is malformed, perhaps by a stray quote: {error}") from None
+        if len(frame) != self._body.count(b"\n") + 1:
+            raise ValueError("a quoted cell runs over several lines; remove the stray quotes")
+        return {int(name): frame[name].to_numpy() for name in frame}
+
+
+def _lines(text: str) -> io.StringIO:
+    return io.StringIO(text[:20_000_000], newline="\n")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == _SPACES:
+        line = line.replace("\t", " ").strip()
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _holds_data(row: list[str]) -> bool:
+    return any(kind(cell) in ("number", "time") for cell in row)
+
+
+def _column_kind(cells: np.ndarray) -> str:
+    counts = Counter(map(kind, cells))
+    del counts["missing"]
+    return counts.most_common(1)[0][0] if counts else "missing"
+
+
+def _delimiter(lines: list[str], decimal: str | None) -> str:
+    """The first of the usual delimiters that parts most rows, and leaves the fewest odd cells."""
+    filled = [line for line in lines if re.search(r"\d", line)]
+    late = filled[len(filled) // 2 :][-200:]
+    if not late:
+        return ";"
+    if all(kind(line) != "text" for line in late) and _is_one_column(lines, late, decimal):
+        return ";"
+
+    def score(delimiter: str) -> tuple[bool, bool]:
+        rows = [_split(line, delimiter) for line in late]
+        parted = sum(len(row) > 1 for row in rows) > len(rows) / 2
+        # Commas inside cells that are parted by spaces are decimal marks.
+        crowded = any(re.search(r"[\d:]{4}\s+[-+]?\d+$|^\d+\s+[-+]?\d+$", cell) for cell in rows[0])
+        return parted, parted and not (delimiter == "," and crowded)
+
+    best = max(["\t", ";", "|", ",", _SPACES], key=score)
+    return best if score(best)[0] else ";"
+
+
+def _is_one_column(lines: list[str], late: list[str], decimal: str | None) -> bool:
+    """Whether lines such as 12,5 are single numbers with a decimal comma."""
+    if not all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*", line) for line in late):
+        return False
+    headings = [line for line in lines if kind(line) == "text"]
+    if decimal is not None:
+        return decimal == ","
+    if headings:
+        return "," not in headings[-1]
+    if not all("," in line for line in late):
+        return True
+    steps = np.diff([int(line.partition(",")[0]) for line in late])
+    if len(steps) > 2 and (steps.min() > 0 or steps.max() < 0):  # a column of times
+        return False
+    if any(re.search(r",0\d", line) for line in late):
+        return True
+    raise ValueError(
+        f'{late[0].strip()!r} could be one number or two; pass decimal="," for one, '
+        'or decimal="." for two columns'
+    )
+
+
+def _stands_apart(rows: np.ndarray) -> bool:
+    """Whether a first row of numbers is a heading of codes: most lie far outside their columns."""
+    if len(rows) < 20 or rows.shape[1] < 4:
+        return False
+    table = np.ma.masked_invalid([numbers(row, ".") for row in rows])
+    low, high = table[1:].min(axis=0), table[1:].max(axis=0)
+    apart = (table[0] < 2 * low - high) | (table[0] > 2 * high - low)
+    return bool(apart.filled(False).mean() > 0.5)
+
+
+def _simplified(name: str) -> str:
+    return re.sub(r"[\s_]+", "", name.casefold())
+
+
+def _without_unit(name: str) -> str:
+    return _simplified(re.sub(r"[\[(][^\[(]*[\])]\s*$", "", name))
+
+
+def _ascii_only(name: str) -> str:
+    """For a file whose code page was guessed wrongly."""
+    return re.sub(r"[^\0-\x7f]", "?", re.sub(r"[\s_]+", "", name)).casefold()

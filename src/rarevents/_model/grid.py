@@ -1,0 +1,241 @@
+"""A power grid: the parameters of the swing equations, and its operating point."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import eigsh
+
+from rarevents import _checks as check
+from rarevents._checks import Floats, Ints
+
+from .network import Network
+
+# Tables printed to four digits miss the balance by about this share of the summed |power|.
+_ROUNDING = 1e-4
+
+
+class Grid:
+    """The grid of the swing equations M_i d²φ_i/dt² + γ_i dφ_i/dt = P_i + Σ_j K_ij sin(φ_j − φ_i).
+
+    Each parameter is also an attribute. A grid does not change, and its arrays are read-only
+    copies. It may be overloaded, so that `at_margin` can scale it back; `operating_point` and
+    `System` refuse such a grid.
+
+    Parameters
+    ----------
+    power
+        P, per unit; generation is positive. It must sum to zero. A remainder from rounding (up
+        to 1e-4 of the summed `|P|`) is spread over the nodes in proportion to `|P|`.
+    inertia
+        M, in s². A node with 0 follows first-order dynamics.
+    damping
+        γ, in s. At least one node must have some.
+    coupling
+        K, per unit: symmetric, dense or scipy.sparse, with 0 where there is no line.
+    labels
+        The names of the nodes in messages and plots; their positions by default.
+    positions
+        Where to draw each node, as a (node, 2) array.
+    notes
+        The assumptions to show when the grid is printed.
+    """
+
+    def __init__(
+        self,
+        power: ArrayLike,
+        inertia: ArrayLike,
+        damping: ArrayLike,
+        coupling: Any,
+        labels: Iterable[Any] | None = None,
+        *,
+        positions: ArrayLike | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        power = check.vector("power", power)
+        size = len(power)
+        if size < 2:
+            raise ValueError(f"power must list at least two nodes, but lists {size}")
+        self._labels = _checked_labels(labels, size)
+        self._inertia = check.non_negative("inertia", inertia, size)
+        self._damping = check.non_negative("damping", damping, size)
+        if not self._damping.any():
+            raise ValueError("damping is zero at every node, so nothing settles; give some to one")
+        matrix = _checked_coupling(coupling, self._labels)
+        self._coupling = matrix if sparse.issparse(coupling) else check.read_only(matrix.toarray())
+        self._network = Network(matrix)
+        self._power, self._notes = _balanced(power), tuple(notes)
+        self._positions = None if positions is None else check.points("positions", positions, size)
+
+    @property
+    def power(self) -> Floats:
+        return self._power
+
+    @property
+    def inertia(self) -> Floats:
+        return self._inertia
+
+    @property
+    def damping(self) -> Floats:
+        return self._damping
+
+    @property
+    def coupling(self) -> Any:
+        """K, sparse if it was given so, and dense otherwise."""
+        return self._coupling.copy() if sparse.issparse(self._coupling) else self._coupling
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        return self._labels
+
+    @property
+    def positions(self) -> Floats | None:
+        return self._positions
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._notes
+
+    @property
+    def lines(self) -> Ints:
+        """The positions (i, j), i < j, of the two ends of each line."""
+        return self._network.ends.copy()
+
+    def operating_point(self) -> Floats:
+        """The stable angles (rad, mean zero) that the grid reaches as its load grows from zero."""
+        return self._operating_point.copy()
+
+    def laplacian(self, angle: ArrayLike | None = None) -> sparse.csc_array:
+        """L, with L_ij = −K_ij cos(φ_i − φ_j) and rows that sum to 0, at the operating point.
+
+        It is the stiffness of the grid, and has no negative eigenvalue at a stable state. `angle`
+        names another state, such as that of a split's fold.
+        """
+        angle = self._operating_point if angle is None else angle
+        return self._network.laplacian(check.vector("angle", angle, len(self.power)))
+
+    def fiedler(self, angle: ArrayLike | None = None) -> tuple[float, Floats]:
+        """The Laplacian's lowest eigenvalue besides that of the common rotation, and its vector.
+
+        The vector has length 1, and is positive on the side that exports power.
+        """
+        laplacian, size = self.laplacian(angle), len(self.power)
+        if size < 100:
+            values, vectors = np.linalg.eigh(laplacian.toarray())
+        else:
+            shift = -1e-6 * np.median(self._network.capacity)
+            values, vectors = eigsh(laplacian, 2, sigma=shift, v0=np.cos(np.arange(size)))
+        # At a fold the two lowest eigenvalues coincide, and their vectors come out mixed.
+        lowest = np.argsort(values)[:2]
+        centred = vectors[:, lowest] - vectors[:, lowest].mean(axis=0)
+        vector = centred[:, np.argmax(np.linalg.norm(centred, axis=0))]
+        vector *= np.copysign(1 / np.linalg.norm(vector), vector @ self.power)
+        return float(vector @ laplacian @ vector), vector
+
+    def at_margin(self, margin: float) -> "Grid":
+        """This grid with all power scaled to `margin` below the loss of its operating point."""
+        margin = check.fraction("margin", margin)
+        if not self.power.any():
+            raise ValueError("power is zero at every node, so no scaling of it reaches a margin")
+        # No node can send more than its lines carry, which bounds the search.
+        bound = 1 / np.max(np.abs(self.power) / self._network.node_capacity)
+        critical, _ = self._load(2 * bound)
+        scale = (1 - margin) * critical
+        note = f"all power is scaled by {scale:.4g}, to a margin of {100 * margin:.3g} %"
+        arrays = scale * self.power, self.inertia, self.damping, self._coupling
+        notes = [*self.notes, note] if self.notes else []
+        return Grid(*arrays, self.labels, positions=self.positions, notes=notes)
+
+    @cached_property
+    def _operating_point(self) -> Floats:
+        scale, angle = self._load(1.0)
+        if scale < 1:
+            worst = np.argmax(np.abs(self._network.across(angle)))
+            (name,) = line_names(self.labels, self._network.ends[[worst]])
+            raise ValueError(
+                f"the grid has no stable operating point: it is lost at {100 * scale:.4g} % of "
+                f"this power, where line {name} is overloaded. Lower the power, for instance "
+                "with grid.at_margin(0.1)"
+            )
+        return angle - angle.mean()
+
+    def _load(self, most: float) -> tuple[float, Floats]:
+        unloaded = np.zeros(len(self.power))
+        return self._network.follow(unloaded, unloaded, self.power, most)
+
+    def __repr__(self) -> str:
+        return "\n  ".join([self._headline(), *self.notes])
+
+    def _headline(self) -> str:
+        lines = len(self._network.capacity)
+        return (
+            f"Grid of {len(self.power):,} nodes and {lines:,} line{'s' * (lines > 1)}, "
+            f"carrying {self.power.clip(min=0).sum():.4g} p.u."
+        )
+
+
+def line_names(labels: Sequence[Any], ends: Ints) -> list[str]:
+    return [f"{labels[i]}–{labels[j]}" for i, j in ends]
+
+
+def _checked_labels(labels: Iterable[Any] | None, size: int) -> tuple[Any, ...]:
+    given = range(size) if labels is None else labels
+    if not isinstance(given, Iterable):
+        raise ValueError(f"labels must list one name per node, but is {labels!r}")
+    names = tuple(name.item() if isinstance(name, np.generic) else name for name in given)
+    if len(names) != size or len(set(map(str, names))) != size:
+        raise ValueError(
+            f"labels must be {size} different names, one per node, but are {check.listing(names)}"
+        )
+    return names
+
+
+def _checked_coupling(coupling: Any, labels: tuple[Any, ...]) -> sparse.csr_array:
+    size = len(labels)
+    if sparse.issparse(coupling):
+        check.finite_array("coupling", sparse.coo_array(coupling).data)
+    else:
+        coupling = check.finite_array("coupling", coupling)
+    if coupling.shape != (size, size):
+        raise ValueError(f"coupling must be {size} by {size}, but has shape {coupling.shape}")
+    matrix = sparse.csr_array(coupling, dtype=float, copy=True)
+
+    def refuse(wrong: sparse.sparray, rule: str) -> None:
+        for i, j in np.transpose(wrong.nonzero())[:1]:
+            raise ValueError(
+                f"coupling must {rule}, but is {matrix[i, j]:g} from node {labels[i]} to "
+                f"node {labels[j]} and {matrix[j, i]:g} back"
+            )
+
+    refuse(sparse.diags_array(matrix.diagonal()), "be zero on its diagonal (it is no Laplacian)")
+    refuse(matrix < 0, "not be negative")
+    refuse(abs(matrix - matrix.T) > 1e-10 * (matrix + matrix.T), "be symmetric")
+    matrix = sparse.csr_array((matrix + matrix.T) / 2)
+    matrix.eliminate_zeros()
+
+    count, island = connected_components(matrix, directed=False)
+    if count > 1:
+        smallest = np.argsort(np.bincount(island), kind="stable")[:8]
+        members = [[labels[i] for i in np.flatnonzero(island == k)] for k in smallest]
+        named = "; ".join(f"{{{check.listing(nodes)}}}" for nodes in members)
+        raise ValueError(
+            f"coupling leaves {count} islands, which are not connected: {named}"
+            f"{'; ...' * (count > 8)}. Join them by lines, or make a Grid of each"
+        )
+    return matrix
+
+
+def _balanced(power: Floats) -> Floats:
+    surplus, total = power.sum(), np.abs(power).sum()
+    if abs(surplus) > _ROUNDING * total:
+        raise ValueError(
+            f"power must balance (sum to zero), but sums to {surplus:.4g}; "
+            "adjust the generation or the load by that much"
+        )
+    if abs(surplus) <= 1e-15 * total:
+        return power
+    return check.read_only(power - surplus * np.abs(power) / total)

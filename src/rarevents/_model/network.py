@@ -1,0 +1,125 @@
+"""Lossless power flow on a network of lines, in sparse linear algebra."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from rarevents._checks import Floats, Ints
+
+
+def factorize(matrix: sparse.sparray, ordering: str = "MMD_AT_PLUS_A") -> Any:
+    """SuperLU's factors of a symmetric matrix, pivoting on the diagonal so that U = D Lᵀ."""
+    # Grids are too sparse for supernodes to pay.
+    options = {"SymmetricMode": True, "Relax": 1, "PanelSize": 1}
+    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, options=options)
+
+
+class Stiffness:
+    """A factorized Laplacian, with node 0 held at angle 0 to remove the common rotation."""
+
+    def __init__(self, network: "Network", weights: Floats) -> None:
+        self._order, incidence = network.elimination
+        weighted = incidence.copy()
+        weighted.data *= weights[incidence.indices]
+        try:
+            self._factors = factorize((incidence.T @ weighted).T, "NATURAL")
+        except RuntimeError:  # exactly singular
+            self.stable = False
+        else:
+            # Sylvester's law: the pivots have the signs of the eigenvalues.
+            symmetric = np.array_equal(self._factors.perm_r, self._factors.perm_c)
+            self.stable = symmetric and bool(np.all(self._factors.U.diagonal() > 0))
+
+    def solve(self, power: Floats) -> Floats:
+        """The change of the angles under a balanced change of `power` (one per column)."""
+        angle = np.zeros(power.shape)
+        angle[self._order] = self._factors.solve(power[self._order])
+        return angle
+
+
+class Network:
+    """Lines (i, j) with i < j, each of which carries capacity * sin(angle_i - angle_j)."""
+
+    def __init__(self, coupling: sparse.csr_array) -> None:
+        upper = sparse.triu(coupling, k=1, format="csr").sorted_indices().tocoo()
+        self.size: int = coupling.shape[0]
+        self.ends: Ints = np.column_stack([upper.row, upper.col]).astype(np.int64)
+        self.capacity: Floats = upper.data
+        count = len(self.capacity)
+        self.incidence = sparse.csr_array(
+            (np.tile([1.0, -1.0], count), self.ends.ravel().copy(), 2 * np.arange(count + 1)),
+            shape=(count, self.size),
+        )
+        self.node_capacity: Floats = abs(self.incidence).T @ self.capacity
+
+    @cached_property
+    def elimination(self) -> tuple[Ints, sparse.csc_array]:
+        """All nodes but 0 in an order that keeps factors sparse, and their incidence."""
+        order = 1 + np.argsort(factorize(self.weighted(self.capacity)[1:, 1:]).perm_c)
+        return order, sparse.csc_array(self.incidence)[:, order]
+
+    def across(self, angle: Floats) -> Floats:
+        """The angle across each line."""
+        return self.incidence @ angle
+
+    def cut(self, inside: np.ndarray) -> np.ndarray:
+        """Which lines leave the area that `inside` marks."""
+        return inside[self.ends[:, 0]] != inside[self.ends[:, 1]]
+
+    def outflow(self, angle: Floats) -> Floats:
+        """The power that leaves each node."""
+        return self.incidence.T @ (self.capacity * np.sin(self.across(angle)))
+
+    def weighted(self, weights: Floats) -> sparse.csc_array:
+        """The Laplacian with these weights on the lines."""
+        return sparse.csc_array(self.incidence.T @ self.incidence.multiply(weights[:, None]))
+
+    def laplacian(self, angle: Floats) -> sparse.csc_array:
+        """The derivative of `outflow`: positive semidefinite at a stable state."""
+        return self.weighted(self.capacity * np.cos(self.across(angle)))
+
+    def stiffness(self, angle: Floats) -> Stiffness:
+        return Stiffness(self, self.capacity * np.cos(self.across(angle)))
+
+    def softening(self, angle: Floats, mode: Floats) -> float:
+        """κ, the rate at which the stiffness along `mode` falls as the angles move along it."""
+        return float(self.capacity @ (np.sin(self.across(angle)) * self.across(mode) ** 3))
+
+    def settle(self, power: Floats, angle: Floats) -> Floats | None:
+        """Newton's method from `angle` to a stable state that carries `power`; None if it fails."""
+        tolerance = 1e-13 * self.node_capacity.max()
+        for _ in range(40):
+            stiffness = self.stiffness(angle)
+            if not stiffness.stable or np.abs(self.across(angle)).max() >= np.pi:
+                return None
+            mismatch = power - self.outflow(angle)
+            if np.abs(mismatch[1:]).max() <= tolerance:
+                return angle
+            angle = angle + stiffness.solve(mismatch)
+        return None
+
+    def follow(
+        self, power: Floats, angle: Floats, change: Floats, most: float, rtol: float = 1e-11
+    ) -> tuple[float, Floats]:
+        """Follow the stable state `angle` of `power` along power + scale * change.
+
+        Returns the largest scale, up to `most`, at which that state exists, and its angles there.
+        """
+        reached, failed, scale = 0.0, most, most
+        while True:
+            settled = self.settle(power + scale * change, angle)
+            if settled is None:
+                failed = scale
+            else:
+                reached, angle = scale, settled
+            if reached == most:
+                return reached, angle
+            if failed - reached > rtol * failed:
+                scale = (reached + failed) / 2
+            elif (settled := self.settle(power + failed * change, angle)) is None:
+                return reached, angle
+            else:  # Newton's method had failed for its distant start, not for a fold
+                reached, angle, failed, scale = failed, settled, most, most

@@ -1,0 +1,4 @@
+"""Hamilton's equations of the WKB theory, and two solvers for their optimal path.
+
+This package may import `_theory` and what lies below it, but not the samplers.
+"""

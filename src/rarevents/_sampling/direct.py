@@ -1,0 +1,167 @@
+"""Direct sampling of the time to desynchronization."""
+
+import itertools
+import math
+import time
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarevents import _checks as check
+from rarevents._checks import Floats, Ints
+from rarevents._model.system import System
+from rarevents._sampling.kernel.simd import LANES
+from rarevents._sampling.kernel.stepping import CLOCK, FINISHED, Batch, advance, copied, new_batch
+from rarevents._units import format_time
+
+from .long_runs import Runner, cores, sliced
+from .scheme import Stepper, stepper
+from .step_size import checked_step
+
+_BATCH = 750  # trajectories per task on a user's executor
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Sampled times to desynchronization.
+
+    Attributes
+    ----------
+    times
+        Of every trajectory, in seconds. A larger run with the same seed begins with these.
+    lines
+        For each, the positions of the two ends of the line whose angle passed π first.
+    dt, scheme, seed
+        As used.
+    seconds
+        The wall-clock time that the run took.
+    """
+
+    times: Floats
+    lines: Ints
+    dt: float
+    scheme: str
+    seed: int
+    seconds: float
+
+    @property
+    def mean(self) -> float:
+        """The mean time, in seconds."""
+        return float(self.times.mean())
+
+    @property
+    def stderr(self) -> float:
+        """The standard error of the mean; infinite for a single sample."""
+        count = len(self.times)
+        return float(self.times.std(ddof=1) / np.sqrt(count)) if count > 1 else np.inf
+
+    def __repr__(self) -> str:
+        return (
+            f"Mean time {format_time(self.mean, self.stderr)} "
+            f"({len(self.times):,} samples, {self.scheme} steps of {1000 * self.dt:.3g} ms)"
+        )
+
+
+def sample(
+    system: System,
+    samples: int = 6000,
+    seed: int = 0,
+    *,
+    dt: float | None = None,
+    scheme: str = "implicit",
+    executor: Executor | None = None,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> Sample:
+    """The mean time until the grid splits, from trajectories of the full swing equations.
+
+    Each starts at the operating point with p = 0, and ends when the angle across a line passes π.
+
+    Parameters
+    ----------
+    samples, seed
+        The number of trajectories, and their seed. With `dt` and `scheme` they fix the result.
+    dt
+        The step in seconds. The default is chosen from the system for a bias under 1 %; for
+        Euler's method it is the paper's 1 ms, or less if stability needs that.
+    scheme
+        "implicit", of second order and stable at any step, or "euler", the paper's method.
+    executor
+        Runs the batches of trajectories; by default, one thread per core does.
+    time_limit
+        Wall-clock seconds after which to give up with a `TimeoutError`. The trajectories that
+        have finished by then are the short ones, so their mean is not returned.
+    progress
+        Whether a run of more than a second shows a progress bar.
+    """
+    check.instance("system", system, System)
+    samples, seed = check.integer("samples", samples, 1), check.integer("seed", seed, 0)
+    began = time.perf_counter()
+    with Runner(executor, time_limit, progress) as runner:
+        dt = checked_step(system, scheme, dt)
+        times, lines = run_to_splits(stepper(system, scheme, dt), seed, range(samples), runner)
+    return Sample(times, system.grid.lines[lines], dt, scheme, seed, time.perf_counter() - began)
+
+
+def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> tuple[Floats, Ints]:
+    """The time and the line at which each of these trajectories splits."""
+    count = min(cores(), -(-len(numbers) // LANES)) if runner.own else -(-len(numbers) // _BATCH)
+    bounds = [numbers.start + len(numbers) * k // count for k in range(count + 1)]
+    batches = [
+        new_batch(steps.swing, steps.kicks, seed, first, end - first)
+        for first, end in itertools.pairwise(bounds)
+    ]
+    advance(steps.swing, steps.kicks, batches[0], 0, False)  # compile here, where Ctrl-C works
+
+    while running := [k for k in range(count) if _finished(batches[k]) < len(batches[k].steps)]:
+        runner.show(numbers.start + sum(map(_finished, batches)), numbers.stop, "samples")
+        if simulated := steps.dt * sum(map(_simulated_steps, batches)):
+            runner.judge(*_outlook(batches, numbers, simulated, runner.elapsed))
+        advanced = runner.map(_advanced, [batches[k] for k in running], steps)
+        for k, batch in zip(running, advanced, strict=True):
+            batches[k] = batch
+    counts = np.concatenate([batch.steps for batch in batches])
+    return event_time(counts, steps.dt), np.concatenate([batch.line for batch in batches])
+
+
+def event_time(steps: Ints, dt: float) -> Floats:
+    """The middle of the step in which the angle passed π."""
+    return (steps - 0.5) * dt
+
+
+def _finished(batch: Batch) -> int:
+    return int(batch.counters[FINISHED])
+
+
+def _advanced(batch: Batch, steps: Stepper) -> Batch:
+    """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
+    swing, kicks, batch = map(copied, (steps.swing, steps.kicks, batch))
+    for _ in sliced(itertools.count()):
+        if _finished(batch) == len(batch.steps):
+            break
+        advance(swing, kicks, batch, 1 + 50_000 // len(swing.ends), False)
+    return batch
+
+
+def _outlook(
+    batches: list[Batch], numbers: range, simulated: float, elapsed: float
+) -> tuple[float, str]:
+    """The seconds that the whole run may need, and the same in words."""
+    finished = sum(map(_finished, batches))
+    # Splits come at a nearly constant rate. If none has come, the expected count is below 3 with
+    # 95 % confidence.
+    events, bound = (finished, "about") if finished else (3, "at least")
+    needed = elapsed * max(1, numbers.stop / (numbers.start + events))
+    done = numbers.start + finished
+    return needed if done else math.inf, (
+        f"{done:,} of {numbers.stop:,} trajectories have split after {elapsed:.1f} s. The mean "
+        f"time is {bound} {format_time(simulated / events)}, so the run would take {bound} "
+        f"{format_time(needed)}. Ask for fewer samples or for stronger noise"
+    )
+
+
+def _simulated_steps(batch: Batch) -> int:
+    """The steps taken by the batch's own trajectories, finished or not."""
+    ages = batch.counters[CLOCK] - batch.lanes.born
+    return int(batch.steps.sum() + ages[batch.lanes.number < len(batch.steps)].sum())

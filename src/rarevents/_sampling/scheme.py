@@ -1,0 +1,123 @@
+"""The two integration schemes, as coefficients for the kernel.
+
+"implicit" takes central differences of the swing equations, with δ²φ = φ₊ − 2φ + φ₋:
+
+    (M / dt² + β L₀) δ²φ + γ (φ₊ − φ₋) / (2 dt) = P + p − outflow(φ).
+
+L₀ is the Laplacian of the unloaded grid, which is at least as stiff as any other state. Its term
+is of second order in dt and makes every step stable, however stiff the grid and whether or not its
+nodes have inertia. It adds no damping, and p is advanced with its exact decay and variance.
+
+"euler" is the explicit method of the paper, of first order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln
+
+from rarevents._checks import Floats, Ints
+from rarevents._model.network import factorize
+from rarevents._model.system import System
+from rarevents._sampling.kernel.random_numbers import alias_table
+from rarevents._sampling.kernel.stepping import NEVER, Kicks, Rows, Swing, copied
+
+# β. Stability needs more than 1/4; the excess damps the zigzag mode of nodes without inertia.
+STABILIZER = 0.27
+# Jumps per step above which drawing their number is cheaper than timing each of them, and above
+# which their sum is as good as Gaussian (its skewness is 1e-3).
+_FREQUENT, _GAUSSIAN = 0.2, 1e6
+
+Marks = dict[int, np.ndarray]
+
+
+class Stepper(NamedTuple):
+    swing: Swing
+    kicks: Kicks
+    position: Ints  # of each node among the kernel's
+    dt: float
+
+
+def stepper(system: System, scheme: str, dt: float, without: Marks | None = None) -> Stepper:
+    """`without` marks the jumps of each node that the caller applies; their drift is kept."""
+    swing, position = _swing(system, scheme, dt)
+    return copied(Stepper(swing, _kicks(system, scheme, dt, without or {}), position, dt))
+
+
+def _rows(matrix: sparse.sparray) -> Rows:
+    rows = sparse.csr_array(matrix).sorted_indices()
+    return Rows(rows.indptr.astype(np.uint64), rows.indices.astype(np.uint64), rows.data)
+
+
+def _swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
+    grid, network, noisy = system.grid, system.grid._network, system.sigma > 0
+    mass, drag = grid.inertia / dt**2, grid.damping / dt
+    if scheme == "euler":
+        matrix, lead = sparse.diags_array(np.where(mass > 0, mass, drag)), 1.0 * (mass == 0)
+    else:
+        stabilizer = network.weighted(STABILIZER * network.capacity)
+        matrix = sparse.diags_array(mass + drag / 2) + stabilizer
+        lead = np.ones(network.size)
+    factors = factorize(matrix)
+    position = factors.perm_c.astype(np.int64)
+    order = np.argsort(position)
+    lower = sparse.tril(factors.L, k=-1)
+    swing = Swing(
+        rest=grid.operating_point()[order],
+        power=grid.power[order],
+        drag=drag[order],
+        lead=lead[order],
+        ends=position[network.ends].astype(np.uint64),
+        outflow=_rows(sparse.csr_array(network.incidence.T.multiply(network.capacity))[order]),
+        source=np.where(noisy, np.cumsum(noisy) - 1, -1)[order],
+        lower=_rows(lower),
+        upper=_rows(lower.T),
+        pivot=1 / factors.U.diagonal(),
+    )
+    return swing, position
+
+
+def _kicks(system: System, scheme: str, dt: float, without: Marks) -> Kicks:
+    lapse = dt / system.correlation_time
+    if scheme == "euler":
+        decay, shrink = 1 - lapse, 1.0
+    else:  # a kick decays during the rest of its step
+        decay, shrink = np.exp(-lapse), np.sqrt(-np.expm1(-2 * lapse) / (2 * lapse))
+
+    noisy = np.flatnonzero(system.sigma)
+    drift, variance = np.zeros((2, len(noisy) + len(noisy) % 2))
+    rare, tables = [], []  # arrays whose rows are weight, jump and source
+    for source, node in enumerate(noisy):
+        noise, strength = system.noise[node], shrink * system.sigma[node]
+        expected, jump = noise.rates * dt, strength * noise.sizes
+        smooth, seldom = expected > _GAUSSIAN, expected < _FREQUENT
+        variance[source] = noise.brownian * strength**2 * dt + (expected * jump**2)[smooth].sum()
+        drift[source] = -(expected * jump)[~smooth].sum()
+        here = seldom & ~without.get(int(node), np.False_)
+        rare.append(np.array([expected, jump, np.full(len(jump), source)])[:, here])
+        for k in np.flatnonzero(~smooth & ~seldom):
+            counts, chances = _poisson(expected[k])
+            tables.append(np.array([chances, jump[k] * counts, np.full(len(counts), source)]))
+
+    tables.insert(0, np.hstack(rare))
+    keep, other = map(np.concatenate, zip(*(alias_table(t[0]) for t in tables), strict=True))
+    _, jumps, sources = np.hstack(tables)
+    return Kicks(
+        decay=float(decay),
+        drift=drift,
+        deviation=np.sqrt(variance),
+        wait=1 / max(float(tables[0][0].sum()), float(NEVER) ** -2),
+        bounds=np.cumsum([0] + [table.shape[1] for table in tables]),
+        keep=keep,
+        other=other,
+        jump=jumps,
+        source=sources.astype(np.uint64),
+    )
+
+
+def _poisson(mean: float) -> tuple[Floats, Floats]:
+    """The counts that hold all but 1e-15 of a Poisson distribution, and their probabilities."""
+    reach = 8 * np.sqrt(mean) + 12
+    counts = np.arange(max(0, np.floor(mean - reach)), mean + reach)
+    return counts, np.exp(counts * np.log(mean) - mean - gammaln(counts + 1))

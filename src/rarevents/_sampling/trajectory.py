@@ -1,0 +1,114 @@
+"""One trajectory, recorded for plotting."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarevents import _checks as check
+from rarevents._checks import Floats
+from rarevents._model.system import System
+from rarevents._sampling.kernel.stepping import CLOCK, Batch, advance, new_batch
+from rarevents._units import format_time
+
+from .direct import event_time, sample
+from .scheme import Stepper, stepper
+from .step_size import checked_step, line_modes
+
+_MOST_POINTS = 20_000
+_AFTERMATH = 2.0  # seconds shown after a split
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """The course of a system.
+
+    Attributes
+    ----------
+    time
+        In seconds.
+    angle, frequency, fluctuation
+        φ in rad, its rate of change in rad/s, and p, as (time, node) arrays.
+    split_time
+        When the angle across a line first passed π, or None if none did.
+    """
+
+    time: Floats
+    angle: Floats
+    frequency: Floats
+    fluctuation: Floats
+    split_time: float | None
+
+    def __repr__(self) -> str:
+        end = "no split" if self.split_time is None else f"split at {format_time(self.split_time)}"
+        return f"Trajectory from {self.time[0]:.6g} to {self.time[-1]:.6g} s, {end}"
+
+
+def trajectory(
+    system: System,
+    duration: float | None = None,
+    seed: int = 0,
+    *,
+    last: float | None = None,
+    dt: float | None = None,
+    scheme: str = "implicit",
+) -> Trajectory:
+    """The first trajectory of `sample` with the same seed, step and scheme, run through its split.
+
+    Parameters
+    ----------
+    duration
+        Seconds to simulate; by default, until two seconds after the split.
+    last
+        Record only so many seconds at the end. A record is thinned to 20,000 points.
+    dt, scheme
+        As for `sample`, but the default step also resolves the fast slipping after the split.
+    """
+    check.instance("system", system, System)
+    seed = check.integer("seed", seed, 0)
+    window = math.inf if last is None else check.positive("last", last)
+    step = checked_step(system, scheme, dt)
+    if dt is None:
+        step = min(step, _slipping_step(system))
+    steps = stepper(system, scheme, step)
+
+    split_time: float | None
+    if duration is None:
+        split_time = sample(system, 1, seed, dt=step, scheme=scheme).mean
+        total = math.ceil((split_time + _AFTERMATH) / step)
+    else:
+        total = math.ceil(check.positive("duration", duration) / step - 1e-9)
+        batch = new_batch(steps.swing, steps.kicks, seed, 0, 1)
+        _run_to(total, steps, batch, through=False)
+        split_time = float(event_time(batch.steps, step)[0]) if batch.steps[0] else None
+
+    first = total - math.floor(min(total, window / step))
+    clocks = np.arange(first, total + 1, math.ceil((total - first + 1) / _MOST_POINTS))
+    angle, frequency, fluctuation = np.zeros((3, len(clocks), len(system.sigma)))
+    noisy = np.flatnonzero(system.sigma)
+    batch = new_batch(steps.swing, steps.kicks, seed, 0, 1)
+    for row, clock in enumerate(clocks.tolist()):
+        _run_to(clock, steps, batch, through=True)
+        angle[row] = batch.lanes.angle[steps.position, 0]
+        fluctuation[row, noisy] = batch.lanes.fluctuation[: len(noisy), 0]
+        before = batch.lanes.change[steps.position, 0]
+        _run_to(clock + 1, steps, batch, through=True)
+        frequency[row] = (before + batch.lanes.change[steps.position, 0]) / (2 * step)
+    return Trajectory(clocks * step, angle, frequency, fluctuation, split_time)
+
+
+def _slipping_step(system: System) -> float:
+    """A step in which the weakest line, once it has given way, slips by a third of a radian."""
+    modes = line_modes(system)
+    weakest = np.argmin(modes.headroom / modes.strength)
+    mass, damping, capacity = modes.mass[weakest], modes.damping[weakest], modes.capacity[weakest]
+    return float(f"{max(damping / capacity, 0.1 * np.sqrt(mass / capacity)) / 3:.1g}")
+
+
+def _run_to(clock: int, steps: Stepper, batch: Batch, through: bool) -> None:
+    stride = max(1, 1_000_000 // len(steps.swing.ends))  # short enough for Ctrl-C
+    while True:
+        remaining = int(clock - batch.counters[CLOCK])
+        advance(steps.swing, steps.kicks, batch, min(remaining, stride), through)
+        if remaining <= stride or batch.steps[0]:
+            return

@@ -1,0 +1,89 @@
+"""The mean time for q' = −α q + s ξ to get from 0 to a threshold."""
+
+import numpy as np
+from scipy.integrate import quad
+from scipy.linalg import lu_factor, lu_solve, toeplitz
+from scipy.special import dawsn, erfcx
+
+from rarevents._model.noise import Noise
+
+from .fluctuation_cost import Cost
+
+_LARGEST_ACTION = 120.0  # that the mesh resolves
+
+
+def log_passage_time(
+    noise: Noise, strength: float, correlation_time: float, threshold: float
+) -> float:
+    """The logarithm of that time in seconds."""
+    cost = Cost.single(noise, strength, correlation_time)
+    if (momentum := cost.cheapest(np.ones(1), threshold)) is None:
+        return np.inf
+    action = float(cost.actions(momentum)[0])
+    if cost.gaussian or action > _LARGEST_ACTION:  # with jumps: a Gaussian's prefactor
+        return _log_siegert(np.sqrt(action)) + np.log(correlation_time)
+    # The mesh starts where q is far too rare to matter, but not further out than it need be.
+    spread = strength * np.sqrt(correlation_time / 2)
+    depth = max(5 * spread, min(threshold, -strength * noise.sizes.min(initial=0)))
+    cells = np.clip(25 * momentum[0] * threshold, 1000, 1600) * threshold / (threshold + depth)
+    cells = max(int(cells) // 4, 10)
+    times = [_log_chain_time(cost, momentum[0], threshold, depth, k * cells) for k in (1, 2, 4)]
+    # Extrapolate to no step. The error is of second order with diffusion, and of first without.
+    first, second = np.diff(times)
+    return times[2] + second / (np.clip(first / (second or 1), 2, 4) - 1)
+
+
+def _log_siegert(y: float) -> float:
+    """ln of √π ∫₀^y exp(u²) (1 + erf u) du, the exact α <T> of Gaussian noise (Siegert, 1951)."""
+    rest = quad(erfcx, 0, min(y, 30))[0] * np.exp(-(y**2))
+    return y**2 + np.log(np.sqrt(np.pi) * (2 * dawsn(y) - rest))
+
+
+def _log_chain_time(
+    cost: Cost, momentum: float, threshold: float, depth: float, cells: int
+) -> float:
+    """The same for a Markov chain with `cells` steps from 0 to the threshold."""
+    noise, strength, correlation_time = cost.groups[0][0], cost.sigma[0], cost.correlation_time
+    step = threshold / cells
+    origin = min(int(depth / step) + 1, 8 * cells)
+    q = step * np.arange(-origin, cells)
+    count, variance = len(q), (strength / step) ** 2
+    jumps = strength * noise.sizes / step
+    rates = noise.rates * (np.abs(jumps) >= 1)  # smaller ones count as diffusion
+
+    # A jump is shared between the two nearest points; diffusion and drift restore mean and
+    # variance.
+    lower = np.floor(jumps)
+    share = jumps - lower
+    targets = np.concatenate([lower, lower + 1]).clip(-count, count).astype(int) + count
+    spectrum = 1.0 * np.bincount(
+        targets, np.concatenate([rates * (1 - share), rates * share]), 2 * count + 1
+    )
+    spectrum[count] = 0
+    diffusion = variance - rates @ (jumps**2 + share * (1 - share))
+    drift = -q / step / correlation_time - rates @ jumps
+    # Where jumps leave too little diffusion, steps along the drift add some of their own. The rate
+    # down is therefore set so that the chain's Hamiltonian is exact on the optimal path.
+    up = np.maximum((diffusion + drift) / 2, drift.clip(min=0))
+    momenta = np.linspace(0, momentum, 200)[:, None]
+    on_path = np.interp(q, cost.fluctuation(momenta)[:, 0], momenta[:, 0])
+    tilt = step * on_path.clip(min=1e-6 * momentum)
+    down = (drift * tilt + diffusion * tilt**2 / 2 - up * np.expm1(tilt)) / np.expm1(-tilt)
+    down = down.clip(min=0)
+
+    moves = toeplitz(spectrum[count:0:-1], spectrum[count:-1])
+    moves[:, 0] += np.cumsum(spectrum)[count - 1 :: -1]  # what would leave below stays at the edge
+    escape = np.cumsum(spectrum[::-1])[::-1][:count:-1].copy()
+    # The threshold is the edge of the last cell, so half of what lands on it is still below.
+    moves[:, -1] += spectrum[:count:-1] / 2
+    escape -= spectrum[:count:-1] / 2
+    moves += np.diag(up[:-1], 1) + np.diag(down[1:], -1)
+    escape[-1] += up[-1]
+    np.fill_diagonal(moves, 0)
+
+    # Time per return to 0, over the chance to escape first. Returns are quick, so these equations
+    # are well conditioned, and their solution takes no differences that could swamp a tiny chance.
+    others = np.arange(count) != origin
+    matrix = (np.diag(moves.sum(axis=1) + escape) - moves)[np.ix_(others, others)]
+    visits = lu_solve(lu_factor(matrix.T), moves[origin, others])
+    return float(np.log(1 + visits.sum()) - np.log(escape[origin] + visits @ escape[others]))

@@ -1,0 +1,106 @@
+"""What a rare value of the fluctuation p costs, if the noise has unlimited time to build it up.
+
+With C the noise's cumulant generating function, the momentum λ builds up p = C(σλ) / (αλ), and that
+costs the action λp − (1/α) ∫₀^λ C(σu) du / u. For Gaussian noise this is α p² / σ².
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expi, factorial
+
+from rarevents._checks import Floats, Ints
+from rarevents._model.noise import Noise
+from rarevents._model.system import System
+
+
+def noise_groups(system: System) -> Iterator[tuple[Noise, Ints]]:
+    """Each different noise, with the noisy nodes that have it."""
+    groups: dict[int, list[int]] = {}
+    for node in np.flatnonzero(system.sigma).tolist():
+        groups.setdefault(id(system.noise[node]), []).append(node)
+    return ((system.noise[nodes[0]], np.array(nodes)) for nodes in groups.values())
+
+
+def summed_noise(system: System, weights: Floats) -> tuple[float, Noise]:
+    """The strength and the shape of Σ weight_i σ_i ξ_i. Jumps just keep their rates."""
+    strengths = weights * system.sigma
+    if not (total := float(np.linalg.norm(strengths))):
+        return 0.0, Noise()
+    sizes, rates = [], []
+    for noise, nodes in noise_groups(system):
+        scales, counts = np.unique(strengths[nodes] / total, return_counts=True)
+        sizes.append(np.outer(scales, noise.sizes).ravel())
+        rates.append(np.outer(counts, noise.rates).ravel())
+    return total, Noise(np.concatenate(sizes), np.concatenate(rates))
+
+
+def _built_up(noise: Noise, j: Floats) -> Floats:
+    """C(j) / j"""
+    return noise.cgf(j) / np.where(j == 0, 1, j)
+
+
+def _spent(noise: Noise, j: Floats) -> Floats:
+    """C(j) − ∫₀^j C(u) du / u"""
+    x = j[..., None] * noise.sizes
+    n = np.arange(14, 1, -1)
+    small = np.abs(x) < 0.3
+    safe = np.where(small, 1, x).clip(max=700)
+    closed = np.expm1(safe) - expi(safe) + np.log(np.abs(safe)) + np.euler_gamma
+    series = x**2 * np.polyval((n - 1) / n / factorial(n), np.where(small, x, 0))
+    with np.errstate(over="ignore"):
+        return noise.brownian * j**2 / 4 + np.where(small, series, closed) @ noise.rates
+
+
+class Cost:
+    """Fluctuations and actions of independent noises, each with its own momentum."""
+
+    def __init__(self, groups: list[tuple[Noise, Ints]], sigma: Floats, correlation_time: float):
+        self.groups, self.sigma, self.correlation_time = groups, sigma, correlation_time
+        self.gaussian = not any(len(noise.sizes) for noise, _ in groups)
+
+    @classmethod
+    def of(cls, system: System) -> "Cost":
+        return cls(list(noise_groups(system)), system.sigma, system.correlation_time)
+
+    @classmethod
+    def single(cls, noise: Noise, sigma: float, correlation_time: float) -> "Cost":
+        return cls([(noise, np.array([0]))], np.array([sigma]), correlation_time)
+
+    def each(self, function: Callable[[Noise, Floats], Floats], momentum: Floats) -> Floats:
+        """function(noise, σλ) at each node, along the last axis."""
+        values = np.zeros(momentum.shape)
+        for noise, nodes in self.groups:
+            values[..., nodes] = function(noise, self.sigma[nodes] * momentum[..., nodes])
+        return values
+
+    def fluctuation(self, momentum: Floats) -> Floats:
+        return self.correlation_time * self.sigma * self.each(_built_up, momentum)
+
+    def actions(self, momentum: Floats) -> Floats:
+        return self.correlation_time * self.each(_spent, momentum)
+
+    def cheapest(self, weights: Floats, target: float) -> Floats | None:
+        """The momenta of the likeliest p with weights · p = target; None if no p gets there.
+
+        By Lagrange's rule they are proportional to the weights.
+        """
+        variance = self.correlation_time * np.sum((self.sigma * weights) ** 2) / 2
+        if variance == 0:
+            return None
+        momentum = weights * target / variance
+        if self.gaussian or target == 0:
+            return momentum
+
+        def excess(log_factor: float) -> float:
+            with np.errstate(over="ignore"):
+                reached = weights @ self.fluctuation(momentum * np.exp(log_factor)) / target
+            return float(np.log(np.clip(reached, 1e-300, 1e300)))
+
+        inner, outer = 0.0, -np.sign(excess(0.0)) or 1.0
+        while excess(outer) * outer < 0:
+            inner, outer = outer, 2 * outer
+            if outer > 32:  # jumps of one sign only: p is bounded on the other side
+                return None
+        return momentum * np.exp(brentq(excess, inner, outer, xtol=1e-14))

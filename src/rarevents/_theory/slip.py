@@ -1,0 +1,95 @@
+"""How far the noise must pass a fold for the angle to slip through it.
+
+Along the fold's mode, g a' = (q − q_c) + κ a² / 2, where q has the noise strength s. In the time
+unit b = (2 g² / (κ s))^(2/5), and with q − q_c in units of s √b, this is a' = a² + W. Seen from far
+below, the blow-up of a acts like a wall that absorbs W at a level w*, which depends only on W's
+drift.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from rarevents._model.system import System
+
+from .splits import Split
+
+LARGEST_DRIFT = 3.0  # beyond it the wall's level is extrapolated
+
+
+class Slip(NamedTuple):
+    """The motion along a split's mode, with q = mode · p."""
+
+    mass: float
+    damping: float  # g
+    softening: float  # κ
+    strength: float  # s
+    threshold: float  # q_c
+    momentum: float  # of q at the fold
+
+    @classmethod
+    def of(cls, system: System, split: Split) -> "Slip":
+        grid, mode = system.grid, split.mode
+        return cls(
+            mass=float(grid.inertia @ mode**2),
+            damping=float(grid.damping @ mode**2),
+            softening=grid._network.softening(split.angle, mode),
+            strength=float(np.linalg.norm(system.sigma * mode)),
+            threshold=float(mode @ split.fluctuation),
+            momentum=float(mode @ split.momentum / (mode @ mode)),
+        )
+
+    @property
+    def time(self) -> float:
+        """b, in seconds."""
+        return (2 * self.damping**2 / (self.softening * self.strength)) ** (2 / 5)
+
+    @property
+    def unit(self) -> float:
+        """s √b, the distance that q wanders while the angle slips."""
+        return self.strength * self.time**0.5
+
+    def drift(self, correlation_time: float) -> float:
+        """How fast q decays at the fold, in that unit per b."""
+        return self.threshold / correlation_time * self.time / self.unit
+
+
+def wall(drift: float) -> float:
+    """w* for a W that drifts down at the rate `drift`."""
+    inside = min(drift, LARGEST_DRIFT)
+    low = np.floor(4 * inside) / 4
+    level = np.interp(inside, [low, low + 0.25], [_solved_wall(low), _solved_wall(low + 0.25)])
+    # Beyond the solved range it grows as the optimal path's overshoot does.
+    return float(level * max(1, drift / LARGEST_DRIFT) ** (2 / 3))
+
+
+@cache
+def _solved_wall(drift: float, points: int = 100) -> float:
+    """From the backward equation (a² + w) Q_a + drift Q_w + Q_ww / 2 = 0.
+
+    A path that comes from far below has its drift reversed. On such paths exp(−2 drift w*) is the
+    mean Q of exp(−2 drift W) at the blow-up; without drift, w* is the mean of W. The equation is
+    differenced upwind, to second order, in the angle θ = arctan(a).
+    """
+    theta, w = np.linspace(-np.pi / 2, np.pi / 2, points), np.linspace(-6, 10, 2 * points)
+    speed = (np.sin(theta)[:, None] ** 2 + w * np.cos(theta)[:, None] ** 2).ravel()
+    ahead = sparse.diags_array([-1.5, 2, -0.5], offsets=[0, 1, 2], shape=(points, points)).tolil()
+    ahead[-2, -2:] = -1, 1
+    behind = ahead[::-1, ::-1]
+    step = w[1] - w[0]
+    down, up = 0.5 / step**2 - drift / (2 * step), 0.5 / step**2 + drift / (2 * step)
+    bands = [down, -down - up, up]
+    wander = sparse.diags_array(bands, offsets=[-1, 0, 1], shape=(len(w), len(w))).tolil()
+    wander[0, 1] = wander[-1, -2] = down + up  # reflecting ends, both far from where it matters
+
+    same = sparse.eye_array(len(w))
+    operator = sparse.kron(sparse.eye_array(points), wander)
+    for rate, difference in [(speed.clip(min=0), ahead), ((-speed).clip(min=0), behind)]:
+        operator += sparse.diags_array(rate / (theta[1] - theta[0])) @ sparse.kron(difference, same)
+    inner = sparse.csc_array(operator)[: -len(w)]
+    ending = np.exp(-2 * drift * w) if drift else w
+    solution = splu(inner[:, : -len(w)]).solve(-inner[:, -len(w) :] @ ending)
+    return float(-np.log(solution[0]) / (2 * drift) if drift else solution[0])
