@@ -7,19 +7,21 @@ from scipy.interpolate import CubicSpline
 
 import rarevents as rv
 from rarevents._paths import optimal_path
+from rarevents._paths.hamiltonian import Equations
 
 
 @given(grids)
 @settings(max_examples=10)
 def test_equations_and_jacobian_are_derivatives_of_the_hamiltonian(grid):
-    theory = rv.Hamiltonian(rv.System(grid.at_margin(0.3), 0.1, PULSES))
+    system = rv.System(grid.at_margin(0.3), 0.1, PULSES)
+    theory = rv.Hamiltonian(system)
     size = theory.parts[-1].stop
     state, nudges = np.random.default_rng(0).normal(size=size), 1e-6 * np.eye(size)
     gradient = (theory.value(state + nudges) - theory.value(state - nudges)) / 2e-6
     expected = np.concatenate([gradient[size // 2 :], -gradient[: size // 2]])
     assert theory.equations(state) == pytest.approx(expected, abs=1e-5)
     slopes = (theory.equations(state + nudges) - theory.equations(state - nudges)) / 2e-6
-    assert theory._jacobians(state[None])[0] == pytest.approx(slopes.T, abs=1e-5)
+    assert Equations(system).jacobians(state[None])[0] == pytest.approx(slopes.T, abs=1e-5)
 
 
 def is_split_by(system, path, factor):

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, Locator, NullLocator
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import shortest_path
 
-from rarevents._model.grid import Grid
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.system import System
 from rarevents._theory.splits import Split
 
@@ -64,7 +64,7 @@ def draw_grid(
     else:
         check.instance("system", system, System)
         grid, noisy = system.grid, system.sigma > 0
-    network, inside = grid._network, _marked(grid, area)
+    network, inside = network_of(grid), _marked(grid, area)
     positions = grid.positions if positions is None else positions
     points = (
         _layout(grid) if positions is None else check.points("positions", positions, network.size)

@@ -18,7 +18,7 @@ from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._warnings import DataWarning
 
-from .series import Series
+from .series import Series, checked_window, lag_steps, slots_of
 
 
 class Bootstrap(NamedTuple):
@@ -105,7 +105,7 @@ class Calibration:
         Blocks keep gusty spells together; the default makes 50 of them. No resampling can show
         jumps larger than the largest in the data, so the upper ends of high orders are too low.
         """
-        steps, increments = self.series._steps(self.lag), self.series.increments(self.lag)
+        steps, increments = lag_steps(self.series, self.lag), self.series.increments(self.lag)
         length = len(increments) / 50
         if block is not None:
             length = check.positive("block", block) / self.series.interval
@@ -167,15 +167,11 @@ def calibrate(
             "read_series also takes arrays and pandas Series"
         )
     if detrend is not None:
-        if (detrend := check.positive("detrend", detrend)) < 4 * series.interval:
-            raise ValueError(
-                f"detrend is a window in seconds, and must span at least 4 intervals of "
-                f"{series.interval:g} s, but is {detrend:g}"
-            )
+        detrend = checked_window("detrend", detrend, series)
         series = series.detrended(detrend)
     if hours is not None:
         series = series.during(*check.vector("hours", hours, 2))
-    lag = series._steps(lag) * series.interval
+    lag = lag_steps(series, lag) * series.interval
     increments = series.increments(lag)
     noise = Noise.fourier(increments, lag)
     correlation_time = _correlation_time(series, detrend)
@@ -228,7 +224,7 @@ def _fall_time(series: Series) -> float:
     """The lag at which the autocorrelation falls to 1/e, from all pairs of valid values."""
     # Long gaps are shortened, which bounds the memory and joins no pairs that count.
     reach = len(series.values) // 2
-    slots = np.cumsum(np.minimum(np.diff(series._slots, prepend=series._slots[0]), reach + 1))
+    slots = np.cumsum(np.append(0, np.minimum(np.diff(slots_of(series)), reach + 1)))
     if slots[-1] > 50 * len(slots) + 10**6:
         raise ValueError("the series is mostly gaps, so its correlation time cannot be found")
     filled = np.zeros((2, next_fast_len(int(slots[-1]) + reach + 1, real=True)))

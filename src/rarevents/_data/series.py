@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
@@ -44,8 +44,9 @@ class Series:
 
     def increments(self, lag: float | None = None) -> Floats:
         """The changes over `lag` seconds (one interval by default). None of them spans a gap."""
-        count = self._steps(lag)
-        return (self.values[count:] - self.values[:-count])[self._unbroken(count)]
+        count = lag_steps(self, lag)
+        unbroken = self._slots[count:] - self._slots[:-count] == count
+        return (self.values[count:] - self.values[:-count])[unbroken]
 
     def during(self, start: float, end: float) -> "Series":
         """Only the hours of each day from `start` up to `end`; (22, 4) is the night."""
@@ -68,9 +69,7 @@ class Series:
 
     def detrended(self, window: float) -> "Series":
         """The values less their mean over the `window` seconds around each."""
-        reach = check.positive("window", window) / self.interval / 2
-        if reach < 2:
-            raise ValueError(f"window must span at least 4 intervals of {self.interval:g} s")
+        reach = checked_window("window", window, self) / self.interval / 2
         first = np.searchsorted(self._slots, self._slots - reach, "left")
         last = np.searchsorted(self._slots, self._slots + reach, "right")
         centred = self.values - self.values.mean()
@@ -81,15 +80,6 @@ class Series:
             report=(*self.report, f"the moving mean over {window:g} s is removed"),
         )
 
-    def _steps(self, lag: float | None) -> int:
-        count = 1 if lag is None else check.positive("lag", lag) / self.interval
-        if abs(count - round(count)) > 1e-6 * count:
-            raise ValueError(f"lag must be a multiple of {self.interval:g} s, but is {lag:g}")
-        return round(count)
-
-    def _unbroken(self, count: int) -> np.ndarray:
-        return self._slots[count:] - self._slots[:-count] == count
-
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         since = f" from {self.start:%Y-%m-%d %H:%M:%S}" if self.start else ""
@@ -97,6 +87,23 @@ class Series:
         return "\n  ".join([head, *self.report])
 
 
-def moment(seconds: float, interval: float) -> datetime:
-    """Seconds since 1970 as a date and time, without the jitter of a day number."""
-    return datetime(1970, 1, 1) + timedelta(seconds=round(seconds, 0 if interval >= 1 else 3))
+def slots_of(series: Series) -> Ints:
+    """For each value, the intervals since the first row. A step of more than 1 is a gap."""
+    return np.rint(series.time / series.interval).astype(np.int64)
+
+
+def lag_steps(series: Series, lag: float | None) -> int:
+    """The number of intervals in `lag` seconds, and 1 for None."""
+    count = 1 if lag is None else check.positive("lag", lag) / series.interval
+    if abs(count - round(count)) > 1e-6 * count:
+        raise ValueError(f"lag must be a multiple of {series.interval:g} s, but is {lag:g}")
+    return round(count)
+
+
+def checked_window(name: str, window: float, series: Series) -> float:
+    if (window := check.positive(name, window)) < 4 * series.interval:
+        raise ValueError(
+            f"{name} is a window in seconds, and must span at least 4 intervals of "
+            f"{series.interval:g} s, but is {window:g}"
+        )
+    return window

@@ -168,14 +168,20 @@ class Grid:
         return self._network.follow(unloaded, unloaded, self.power, most)
 
     def __repr__(self) -> str:
-        return "\n  ".join([self._headline(), *self.notes])
+        return "\n  ".join([headline(self), *self.notes])
 
-    def _headline(self) -> str:
-        lines = len(self._network.capacity)
-        return (
-            f"Grid of {len(self.power):,} nodes and {lines:,} line{'s' * (lines > 1)}, "
-            f"carrying {self.power.clip(min=0).sum():.4g} p.u."
-        )
+
+def network_of(grid: Grid) -> Network:
+    """The grid's lines and their power flow: for the library, and no part of the public class."""
+    return grid._network  # noqa: SLF001
+
+
+def headline(grid: Grid) -> str:
+    lines = len(grid.lines)
+    return (
+        f"Grid of {len(grid.power):,} nodes and {lines:,} line{'s' * (lines > 1)}, "
+        f"carrying {grid.power.clip(min=0).sum():.4g} p.u."
+    )
 
 
 def line_names(labels: Sequence[Any], ends: Ints) -> list[str]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rarevents import _checks as check
 from rarevents._checks import Floats
 
-from .grid import Grid
+from .grid import Grid, headline
 from .noise import GAUSSIAN, Noise
 
 
@@ -76,7 +76,7 @@ class System:
         strength = f"{high:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
         kinds = {repr(self.noise[node]) for node in noisy}
         return (
-            f"System: {self.grid._headline()}\n"
+            f"System: {headline(self.grid)}\n"
             f"  {kinds.pop() if len(kinds) == 1 else f'{len(kinds)} kinds of noise'}\n"
             f"  at node{'s' * (len(noisy) > 1)} {check.listing(self.grid.labels[i] for i in noisy)}"
             f", sigma {strength} p.u./√s, correlation time {self.correlation_time:g} s"

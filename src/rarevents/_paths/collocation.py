@@ -17,13 +17,13 @@ from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
 from rarevents._checks import Floats
-from rarevents._model.grid import Grid
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.system import System
 from rarevents._theory.folds import saddle
 from rarevents._theory.slip import Slip
 from rarevents._theory.splits import Split
 
-from .hamiltonian import Hamiltonian
+from .hamiltonian import Equations
 
 _SPAN = 10  # the slowest decay times on either side of the overload
 
@@ -54,16 +54,16 @@ def _hermite_simpson(time: Floats) -> Rule:
 
 class Problem:
     def __init__(self, system: System, split: Split, end_angle: Floats | None = None) -> None:
-        grid, network = system.grid, system.grid._network
-        self.system, self.split, self.theory = system, split, Hamiltonian(system)
+        grid, network = system.grid, network_of(system.grid)
+        self.system, self.split, self.theory = system, split, Equations(system)
         self.alpha: float = 1 / system.correlation_time
-        half = self.theory._half
-        self.rest = self.theory._at_rest(grid.operating_point())
+        half = self.theory.half
+        self.rest = self.theory.at_rest(grid.operating_point())
         if end_angle is None:
             end_angle = saddle(grid, split.angle, split.fluctuation)
-        self.saddle = self.theory._at_rest(end_angle)
+        self.saddle = self.theory.at_rest(end_angle)
 
-        drifts = self.theory._jacobians(np.array([self.rest, self.saddle]))[:, :half, :half]
+        drifts = self.theory.jacobians(np.array([self.rest, self.saddle]))[:, :half, :half]
         rates, vectors = np.linalg.eig(drifts.transpose(0, 2, 1))
         slowest = np.array(
             [np.abs(each[np.argsort(np.abs(each))[1:]].real).min() for each in rates]
@@ -75,7 +75,7 @@ class Problem:
         self.end = sparse.block_diag([normal[None], null_space(normal[None]).T]).toarray()
 
         stretch, slip = network.across(split.mode), Slip.of(system, split)
-        self.lead = self.theory._at_rest(self.theory._incidence[np.argmax(np.abs(stretch))])
+        self.lead = self.theory.at_rest(self.theory.incidence[np.argmax(np.abs(stretch))])
         # The momentum drops in the time that the angle needs to cross the fold.
         drive = slip.softening * self.alpha * slip.threshold
         self.layer = 1.5 * max((slip.damping**2 / drive) ** (1 / 3), (slip.mass**2 / drive) ** 0.2)
@@ -124,13 +124,13 @@ class Problem:
 
     def _defects(self, rule: Rule, unknowns: Floats) -> Floats:
         states, part = unknowns[:-1].reshape(-1, len(self.rest)), self.theory.parts[5]
-        rates = self.theory.equations(states)
+        rates = self.theory.rates(states)
         rates[:, part] += unknowns[-1] * self.alpha * states[:, part]
         defects = [
-            (states[0] - self.rest)[: self.theory._half],
+            (states[0] - self.rest)[: self.theory.half],
             (rule.states @ states - rule.rates @ rates).ravel(),
             self.end @ (states[-1] - self.saddle),
-            [self.lead @ (states[len(states) // 2] - self.theory._at_rest(self.split.angle))],
+            [self.lead @ (states[len(states) // 2] - self.theory.at_rest(self.split.angle))],
         ]
         return np.concatenate(defects)
 
@@ -141,9 +141,9 @@ class Problem:
         def placed(block: Floats, point: int) -> sparse.sparray:
             return sparse.kron(sparse.eye_array(1, count, k=point), block, "csr")
 
-        rates = sparse.kron(rule.rates, identity, "csr") @ self.theory._sparse_jacobian(states)
+        rates = sparse.kron(rule.rates, identity, "csr") @ self.theory.sparse_jacobian(states)
         rows = [
-            placed(identity[: self.theory._half], 0),
+            placed(identity[: self.theory.half], 0),
             sparse.kron(rule.states, identity, "csr") - rates,
             placed(self.end, count - 1),
             placed(self.lead[None], count // 2),
@@ -165,7 +165,7 @@ class Problem:
             size = self._size(correction / scale, states.shape)
             if size < 1e-8:
                 states = (unknowns - correction)[:-1].reshape(states.shape)
-                action = simpson(self.theory._lagrangian(states), x=time)
+                action = simpson(self.theory.lagrangian(states), x=time)
                 return Path(time, states, float(action), size)
             length = min(1.0, 2 * length, 1 / size)
             while True:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from rarevents import _checks as check
 from rarevents._checks import Floats
+from rarevents._model.grid import network_of
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._theory.fluctuation_cost import Cost
@@ -22,6 +23,28 @@ class Hamiltonian:
 
     def __init__(self, system: System) -> None:
         check.instance("system", system, System)
+        self._equations = Equations(system)
+        self.parts = self._equations.parts
+
+    def value(self, state: ArrayLike) -> Floats:
+        """H, in 1/s. It is 0 along an optimal path."""
+        return self._equations.energy(self._checked(state))
+
+    def equations(self, state: ArrayLike) -> Floats:
+        """The rate of change of the state: (∂H/∂λ, −∂H/∂y)."""
+        return self._equations.rates(self._checked(state))
+
+    def _checked(self, state: ArrayLike) -> Floats:
+        state, size = np.asarray(state, dtype=float), self.parts[-1].stop
+        if state.shape[-1:] != (size,):
+            raise ValueError(f"state must have {size} columns, not shape {state.shape}")
+        return state
+
+
+class Equations:
+    """Hamilton's equations as the solvers need them: unchecked, and with their derivatives."""
+
+    def __init__(self, system: System) -> None:
         grid = system.grid
         nodes, heavy = len(grid.power), np.flatnonzero(grid.inertia)
         if len(instant := np.flatnonzero((grid.inertia == 0) & (grid.damping == 0))):
@@ -31,10 +54,10 @@ class Hamiltonian:
                 "little damping, or reduce the system with two_area"
             )
         self._system, self._cost = system, Cost.of(system)
-        self._half = half = 2 * nodes + len(heavy)
+        self.half = half = 2 * nodes + len(heavy)
         bounds = np.cumsum([0, *[nodes, len(heavy), nodes] * 2]).tolist()
         self.parts = tuple(map(slice, bounds[:-1], bounds[1:]))
-        self._incidence = grid._network.incidence.toarray()
+        self.incidence = network_of(grid).incidence.toarray()
 
         # f(y) = linear y + response (P − outflow(φ))
         speed, p = nodes + np.arange(len(heavy)), np.arange(half - nodes, half)
@@ -48,68 +71,58 @@ class Hamiltonian:
         self._linear[speed, speed] = -grid.damping[heavy] / grid.inertia[heavy]
         self._linear[p, p] = -1 / system.correlation_time
 
-    def value(self, state: ArrayLike) -> Floats:
-        """H, in 1/s. It is 0 along an optimal path."""
-        state = self._checked(state)
-        work = np.sum(state[..., self._half :] * self._drift(state), axis=-1)
+    def energy(self, state: Floats) -> Floats:
+        work = np.sum(state[..., self.half :] * self._drift(state), axis=-1)
         return work + self._noise(state, 0).sum(axis=-1)
 
-    def equations(self, state: ArrayLike) -> Floats:
-        """The rate of change of the state: (∂H/∂λ, −∂H/∂y)."""
-        state = self._checked(state)
+    def rates(self, state: Floats) -> Floats:
         angle, _, p = self.parts[:3]
-        momenta = state[..., self._half :]
+        momenta = state[..., self.half :]
         drift, pull = self._drift(state), -momenta @ self._linear
         drift[..., p] += self._system.sigma * self._noise(state, 1)
-        stretch = momenta @ self._response @ self._incidence.T
-        pull[..., angle] += (self._flows(state, np.cos) * stretch) @ self._incidence
+        stretch = momenta @ self._response @ self.incidence.T
+        pull[..., angle] += (self._flows(state, np.cos) * stretch) @ self.incidence
         return np.concatenate([drift, pull], axis=-1)
 
-    def _checked(self, state: ArrayLike) -> Floats:
-        state = np.asarray(state, dtype=float)
-        if state.shape[-1:] != (2 * self._half,):
-            raise ValueError(f"state must have {2 * self._half} columns, not shape {state.shape}")
-        return state
-
     def _flows(self, state: Floats, wave: np.ufunc) -> Floats:
-        across = state[..., self.parts[0]] @ self._incidence.T
-        return self._system.grid._network.capacity * wave(across)
+        across = state[..., self.parts[0]] @ self.incidence.T
+        return network_of(self._system.grid).capacity * wave(across)
 
     def _drift(self, state: Floats) -> Floats:
-        force = self._system.grid.power - self._flows(state, np.sin) @ self._incidence
-        return state[..., : self._half] @ self._linear.T + force @ self._response.T
+        force = self._system.grid.power - self._flows(state, np.sin) @ self.incidence
+        return state[..., : self.half] @ self._linear.T + force @ self._response.T
 
     def _noise(self, state: Floats, derivative: int) -> Floats:
         return self._cost.each(partial(Noise.cgf, derivative=derivative), state[..., self.parts[5]])
 
-    def _lagrangian(self, state: Floats) -> Floats:
+    def lagrangian(self, state: Floats) -> Floats:
         """λ · y' − H, whose integral is the action."""
         j = self._system.sigma * state[..., self.parts[5]]
         return np.sum(j * self._noise(state, 1) - self._noise(state, 0), axis=-1)
 
-    def _jacobians(self, states: Floats) -> Floats:
-        """The derivative of `equations` at each row."""
-        half, (angle, _, p, angle_momentum, _, p_momentum) = self._half, self.parts
+    def jacobians(self, states: Floats) -> Floats:
+        """The derivative of `rates` at each row."""
+        half, (angle, _, p, angle_momentum, _, p_momentum) = self.half, self.parts
 
         def laplacians(weights: Floats) -> Floats:
-            return self._incidence.T * weights[:, None, :] @ self._incidence
+            return self.incidence.T * weights[:, None, :] @ self.incidence
 
         blocks = np.zeros((len(states), 2 * half, 2 * half))
         blocks[:, :half, :half] = self._linear
         blocks[:, :half, angle] -= self._response @ laplacians(self._flows(states, np.cos))
         blocks[:, half:, half:] = -blocks[:, :half, :half].transpose(0, 2, 1)
-        stretch = states[:, half:] @ self._response @ self._incidence.T
+        stretch = states[:, half:] @ self._response @ self.incidence.T
         blocks[:, angle_momentum, angle] = -laplacians(self._flows(states, np.sin) * stretch)
         columns = np.arange(2 * half)
         blocks[:, columns[p], columns[p_momentum]] = self._system.sigma**2 * self._noise(states, 2)
         return blocks
 
-    def _sparse_jacobian(self, states: Floats) -> sparse.csr_array:
+    def sparse_jacobian(self, states: Floats) -> sparse.csr_array:
         """The same, as the blocks of a diagonal."""
-        blocks = self._jacobians(states), range(len(states)), range(len(states) + 1)
+        blocks = self.jacobians(states), range(len(states)), range(len(states) + 1)
         diagonal = sparse.bsr_array(blocks).tocsr()
         diagonal.eliminate_zeros()
         return diagonal
 
-    def _at_rest(self, angle: Floats) -> Floats:
-        return np.concatenate([angle, np.zeros(2 * self._half - len(angle))])
+    def at_rest(self, angle: Floats) -> Floats:
+        return np.concatenate([angle, np.zeros(2 * self.half - len(angle))])

@@ -43,11 +43,11 @@ def minimize(problem: Problem, time: Floats, states: Floats) -> Path:
     linear = sparse.kron(derivative[:, inner], sparse.eye_array(size), format="csr")
 
     def defects(states: Floats) -> Floats:
-        return (derivative @ states - theory.equations(states[inner])).ravel()
+        return (derivative @ states - theory.rates(states[inner])).ravel()
 
     residual, caution = defects(states), 1e-9
     for _ in range(30):
-        jacobian = linear - theory._sparse_jacobian(states[inner])
+        jacobian = linear - theory.sparse_jacobian(states[inner])
         lower, gradient = sparse.tril(jacobian.T @ jacobian), jacobian.T @ residual
         normal = np.zeros((8 * size + 1, len(gradient)))  # by diagonals
         normal[lower.row - lower.col, lower.col] = lower.data
@@ -62,6 +62,6 @@ def minimize(problem: Problem, time: Floats, states: Floats) -> Path:
         states, residual, caution = trial, defects(trial), max(caution / 10, 1e-14)
         if gain < 1e-3:
             break
-    action = np.trapezoid(theory._lagrangian(states), time)
+    action = np.trapezoid(theory.lagrangian(states), time)
     relative = np.linalg.norm(residual) / np.linalg.norm(derivative @ states)
     return Path(time, states, float(action), float(relative))

@@ -148,17 +148,17 @@ def _result(problem: Problem, path: Path, other_action: float) -> OptimalPath:
     )
     frequency_momentum = np.zeros(angle.shape)
     frequency_momentum[:, problem.system.grid.inertia > 0] = light
-    crossing = (states - theory._at_rest(problem.split.angle)) @ problem.lead
+    crossing = (states - theory.at_rest(problem.split.angle)) @ problem.lead
     return OptimalPath(
         action=path.action,
         time=path.time - path.time[np.argmin(np.abs(crossing))],
         angle=angle,
-        frequency=theory.equations(states)[:, theory.parts[0]],
+        frequency=theory.rates(states)[:, theory.parts[0]],
         fluctuation=fluctuation,
         angle_momentum=angle_momentum,
         frequency_momentum=frequency_momentum,
         fluctuation_momentum=fluctuation_momentum,
         residual=path.residual,
-        energy_error=float(np.abs(theory.value(states)).max() / theory._lagrangian(states).max()),
+        energy_error=float(np.abs(theory.energy(states)).max() / theory.lagrangian(states).max()),
         mesh_error=abs(path.action / other_action - 1),
     )

@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from rarevents._checks import Floats, Ints
+from rarevents._model.grid import network_of
 from rarevents._model.network import factorize
 from rarevents._model.system import System
 from rarevents._sampling.kernel.random_numbers import alias_table
@@ -51,7 +52,7 @@ def _rows(matrix: sparse.sparray) -> Rows:
 
 
 def _swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
-    grid, network, noisy = system.grid, system.grid._network, system.sigma > 0
+    grid, network, noisy = system.grid, network_of(system.grid), system.sigma > 0
     mass, drag = grid.inertia / dt**2, grid.damping / dt
     if scheme == "euler":
         matrix, lead = sparse.diags_array(np.where(mass > 0, mass, drag)), 1.0 * (mass == 0)

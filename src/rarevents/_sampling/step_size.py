@@ -8,7 +8,7 @@ import numpy as np
 
 from rarevents import _checks as check
 from rarevents._checks import Floats
-from rarevents._model.grid import Grid
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.system import System
 from rarevents._warnings import CoarseStepWarning
 
@@ -38,7 +38,7 @@ class Modes(NamedTuple):
 
 
 def line_modes(system: System) -> Modes:
-    grid, network = system.grid, system.grid._network
+    grid, network = system.grid, network_of(system.grid)
     rest = grid.operating_point()
     stiffness = network.stiffness(rest)
     jumps = system.sigma * [np.abs(noise.sizes).max(initial=0) for noise in system.noise]
@@ -100,7 +100,7 @@ def accurate_step(
     )
     # The added inertia also lets a noisy node with hardly any friction of its own rattle.
     grid, noisy = system.grid, system.sigma > 0
-    own = (grid.damping + grid.inertia * alpha) * grid._network.node_capacity
+    own = (grid.damping + grid.inertia * alpha) * network_of(grid).node_capacity
     rattle = 10 * system.sigma[noisy] ** 2 / own[noisy]
     return _two_digits(np.sqrt(bias / max((risk * error).max(), rattle.max())))
 

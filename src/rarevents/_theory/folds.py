@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents._checks import Floats
-from rarevents._model.grid import Grid
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.network import Stiffness
 
 from .fluctuation_cost import Cost
@@ -32,7 +32,7 @@ def injected(grid: Grid, fluctuation: Floats) -> Floats:
 def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]:
     """The motion that opens a line by 1 when power is sent across it, and the power that takes."""
     dipole = np.zeros(len(grid.power))
-    dipole[grid._network.ends[line]] = 1, -1
+    dipole[network_of(grid).ends[line]] = 1, -1
     shape = stiffness.solve(dipole)
     compliance = float(dipole @ shape)
     return (shape - np.average(shape, weights=grid.damping)) / compliance, 1 / compliance
@@ -45,7 +45,7 @@ def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats
     per step then gives the mode, the stiffness that is left, and Newton's step for the angles. The
     result is None if the search fails, or comes close to the angles of a `known` fold.
     """
-    network = grid._network
+    network = network_of(grid)
     angle = previous = grid.operating_point()
     retreats = 0
     for _ in range(80):
@@ -85,7 +85,7 @@ def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats
 
 def saddle(grid: Grid, fold_angle: Floats, fluctuation: Floats) -> Floats:
     """The unstable state without p that the fold's other branch leads to."""
-    network, push = grid._network, injected(grid, fluctuation)
+    network, push = network_of(grid), injected(grid, fluctuation)
     depths = np.linspace(0, 1, 41)[1:]  # near a fold, the angles move as the root of the power
     power = grid.power + (1 - depths[0] ** 2) * push
     _, stable = network.follow(grid.power, grid.operating_point(), power - grid.power, 1.0)

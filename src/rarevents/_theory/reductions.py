@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from rarevents import _checks as check
 from rarevents._checks import Floats
-from rarevents._model.grid import Grid
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._units import exp_or_inf, format_log_time
@@ -23,7 +23,7 @@ from .splits import Split, chosen_split
 def _areas(system: System, split: Split | None) -> tuple[Floats, float, float]:
     """The two areas as rows of zeros and ones, the cut's capacity K, and its flow P."""
     inside = np.isin(np.arange(len(system.sigma)), chosen_split(system, split).exporting) * 1.0
-    network = system.grid._network
+    network = network_of(system.grid)
     capacity = network.capacity @ network.cut(inside)
     return np.array([inside, 1 - inside]), float(capacity), float(inside @ system.grid.power)
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from rarevents._model.grid import network_of
 from rarevents._model.system import System
 
 from .splits import Split
@@ -36,7 +37,7 @@ class Slip(NamedTuple):
         return cls(
             mass=float(grid.inertia @ mode**2),
             damping=float(grid.damping @ mode**2),
-            softening=grid._network.softening(split.angle, mode),
+            softening=network_of(grid).softening(split.angle, mode),
             strength=float(np.linalg.norm(system.sigma * mode)),
             threshold=float(mode @ split.fluctuation),
             momentum=float(mode @ split.momentum / (mode @ mode)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from rarevents import _checks as check
 from rarevents._checks import Floats, Ints
-from rarevents._model.grid import line_names
+from rarevents._model.grid import line_names, network_of
 from rarevents._model.system import System
 
 from .fluctuation_cost import Cost
@@ -104,7 +104,7 @@ class _Search:
     def __init__(self, system: System, count: int, window: float) -> None:
         self.window = window  # of the action above the least
         self.grid, self.cost, self.count = system.grid, Cost.of(system), count
-        self.network = self.grid._network
+        self.network = network_of(self.grid)
         rest = self.grid.operating_point()
         self.stiffness = self.network.stiffness(rest)
         # The linear response that takes each line to ±π/2. It is exact for a line that is a cut.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rarevents._model.grid import Grid
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._paths.optimal_path import OptimalPath
@@ -55,7 +55,7 @@ def _fields(value: Any) -> dict[str, Any]:
             "inertia": value.inertia,
             "damping": value.damping,
             "lines": value.lines,
-            "capacity": value._network.capacity,
+            "capacity": network_of(value).capacity,
             "labels": [name if isinstance(name, int) else str(name) for name in value.labels],
         }
     if type(value) is System:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,3 +172,8 @@ def _compact(values: Floats, known: Floats) -> Times | None:
     if stamps.notna().sum() < len(known):
         return None
     return Times(np.asarray((stamps - pd.Timestamp(0)).total_seconds()))
+
+
+def moment(seconds: float, interval: float) -> datetime:
+    """Seconds since 1970 as a date and time, without the jitter of a day number."""
+    return datetime(1970, 1, 1) + timedelta(seconds=round(seconds, 0 if interval >= 1 else 3))
