@@ -99,7 +99,7 @@ def test_estimate_of_a_few_weights_is_refused(monkeypatch):
     [
         (0.05, {"rtol": 3}, ValueError, "rtol must lie between 0 and 1"),
         (0.001, {}, ValueError, "too large to sample; use predict"),
-        (0.05, {"rtol": 1e-4, "time_limit": 0.1}, TimeoutError, "needs at least"),
+        (0.05, {"rtol": 1e-4, "time_limit": 0.1}, TimeoutError, "at least .* blocks"),
     ],
 )
 def test_impossible_requests_are_refused(sigma, options, error, message):

@@ -1,10 +1,10 @@
 """Direct sampling of the time to desynchronization."""
 
 import itertools
-import math
 import time
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from rarevents._sampling.kernel.simd import LANES
 from rarevents._sampling.kernel.stepping import CLOCK, FINISHED, Batch, advance, copied, new_batch
 from rarevents._units import format_time
 
-from .long_runs import Runner, cores, sliced
+from .long_runs import Outlook, Runner, cores, sliced
 from .scheme import Stepper, stepper
 from .step_size import checked_step
 
@@ -113,14 +113,8 @@ def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> 
         for first, end in itertools.pairwise(bounds)
     ]
     advance(steps.swing, steps.kicks, batches[0], 0, False)  # compile here, where Ctrl-C works
-
-    while running := [k for k in range(count) if _finished(batches[k]) < len(batches[k].steps)]:
-        runner.show(numbers.start + sum(map(_finished, batches)), numbers.stop, "samples")
-        if simulated := steps.dt * sum(map(_simulated_steps, batches)):
-            runner.judge(*_outlook(batches, numbers, simulated, runner.elapsed))
-        advanced = runner.map(_advanced, [batches[k] for k in running], steps)
-        for k, batch in zip(running, advanced, strict=True):
-            batches[k] = batch
+    work, outlook = partial(_advanced, steps), partial(_outlook, numbers, steps.dt)
+    batches = runner.finish(work, batches, outlook)
     counts = np.concatenate([batch.steps for batch in batches])
     return event_time(counts, steps.dt), np.concatenate([batch.line for batch in batches])
 
@@ -130,35 +124,29 @@ def event_time(steps: Ints, dt: float) -> Floats:
     return (steps - 0.5) * dt
 
 
-def _finished(batch: Batch) -> int:
-    return int(batch.counters[FINISHED])
-
-
-def _advanced(batch: Batch, steps: Stepper) -> Batch:
+def _advanced(steps: Stepper, batch: Batch) -> Batch:
     """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
     swing, kicks, batch = map(copied, (steps.swing, steps.kicks, batch))
     for _ in sliced(itertools.count()):
-        if _finished(batch) == len(batch.steps):
+        if batch.finished:
             break
         advance(swing, kicks, batch, 1 + 50_000 // len(swing.ends), False)
     return batch
 
 
-def _outlook(
-    batches: list[Batch], numbers: range, simulated: float, elapsed: float
-) -> tuple[float, str]:
-    """The seconds that the whole run may need, and the same in words."""
-    finished = sum(map(_finished, batches))
+def _outlook(numbers: range, dt: float, batches: list[Batch]) -> Outlook:
+    finished = sum(int(batch.counters[FINISHED]) for batch in batches)
     # Splits come at a nearly constant rate. If none has come, the expected count is below 3 with
     # 95 % confidence.
     events, bound = (finished, "about") if finished else (3, "at least")
-    needed = elapsed * max(1, numbers.stop / (numbers.start + events))
-    done = numbers.start + finished
-    return needed if done else math.inf, (
-        f"{done:,} of {numbers.stop:,} trajectories have split after {elapsed:.1f} s. The mean "
-        f"time is {bound} {format_time(simulated / events)}, so the run would take {bound} "
-        f"{format_time(needed)}. Ask for fewer samples or for stronger noise"
+    done, mean = numbers.start + finished, dt * sum(map(_simulated_steps, batches)) / events
+    status = (
+        f"{done:,} of {numbers.stop:,} trajectories have split. "
+        f"The mean time is {bound} {format_time(mean)}"
     )
+    share = (numbers.start + events) / numbers.stop
+    advice = "Ask for fewer samples or for stronger noise"
+    return Outlook(done, numbers.stop, "samples", share, status, advice)
 
 
 def _simulated_steps(batch: Batch) -> int:

@@ -11,18 +11,38 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from tqdm import tqdm
 
 from rarevents import _checks as check
+from rarevents._units import format_time
 from rarevents._warnings import LongRunWarning
 
 SLICE = 0.2  # seconds
 PATIENCE = 3.0  # seconds before a run is judged
 LONG = 300.0  # seconds: a run expected to take longer says so
 
-State = TypeVar("State")
+Item = TypeVar("Item")
+
+
+class Task(Protocol):
+    @property
+    def finished(self) -> bool: ...
+
+
+State = TypeVar("State", bound=Task)
+
+
+class Outlook(NamedTuple):
+    """How a run stands. While nothing is done, its share is only an upper bound."""
+
+    done: int
+    total: int
+    unit: str
+    share: float  # of all the work
+    status: str
+    advice: str  # for a shorter run
 
 
 def cores() -> int:
@@ -30,7 +50,7 @@ def cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def sliced(items: Iterable[State]) -> Iterator[State]:
+def sliced(items: Iterable[Item]) -> Iterator[Item]:
     """The first items, for as long as one slice lasts."""
     end = time.perf_counter() + SLICE
     for item in items:
@@ -63,26 +83,41 @@ class Runner:
         """Made when the work starts, so that a compilation does not use up its delay."""
         return tqdm(delay=1, leave=False, disable=not self.progress)
 
-    def show(self, done: int, total: int, unit: str) -> None:
-        self._bar.total, self._bar.unit = total, f" {unit}"
-        self._bar.update(done - self._bar.n)
+    def finish(
+        self,
+        work: Callable[[State], State],
+        states: list[State],
+        outlook: Callable[[list[State]], Outlook],
+    ) -> list[State]:
+        """Replace each state by work(state), a slice at a time, until all are finished."""
+        states = list(states)
+        while running := [k for k, state in enumerate(states) if not state.finished]:
+            self._judge(outlook(states))
+            began = time.perf_counter()
+            futures = {k: self.pool.submit(work, states[k]) for k in running}
+            try:
+                for k, future in futures.items():
+                    states[k] = future.result()
+            finally:
+                self.elapsed += time.perf_counter() - began
+                for future in futures.values():
+                    if not future.done():
+                        future.cancel()
+        return states
 
-    def judge(self, needed: float, outlook: str) -> None:
-        """Give up at the time limit, and warn once if the seconds `needed` in all are many."""
+    def _judge(self, outlook: Outlook) -> None:
+        """Show the progress, give up at the time limit, and warn once of a long run."""
+        self._bar.total, self._bar.unit = outlook.total, f" {outlook.unit}"
+        self._bar.update(outlook.done - self._bar.n)
+        if not self.elapsed:
+            return
+        needed = self.elapsed / min(outlook.share, 1)
+        report = (
+            f"after {self.elapsed:.1f} s, {outlook.status}, so the run would take "
+            f"{'about' if outlook.done else 'at least'} {format_time(needed)}. {outlook.advice}"
+        )
         if self.elapsed >= self.limit:
-            raise TimeoutError(f"time_limit reached: {outlook}, or raise time_limit")
-        if self.elapsed >= PATIENCE and needed > LONG and not self.warned:
+            raise TimeoutError(f"time_limit reached: {report}, or raise time_limit")
+        if self.elapsed >= PATIENCE and (needed > LONG or not outlook.done) and not self.warned:
             self.warned = True
-            warnings.warn(f"{outlook}; Ctrl-C stops the run", LongRunWarning, stacklevel=4)
-
-    def map(self, function: Callable[..., State], states: list[State], *shared: Any) -> list[State]:
-        """function(state, *shared) for each state."""
-        began = time.perf_counter()
-        futures = [self.pool.submit(function, state, *shared) for state in states]
-        try:
-            return [future.result() for future in futures]
-        finally:
-            self.elapsed += time.perf_counter() - began
-            for future in futures:
-                if not future.done():
-                    future.cancel()
+            warnings.warn(f"{report}; Ctrl-C stops the run", LongRunWarning, stacklevel=5)

@@ -4,6 +4,7 @@ import math
 import time
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from rarevents._theory.splits import TOO_RARE, WINDOW, relevant_splits
 from rarevents._units import format_time
 
 from .direct import run_to_splits
-from .long_runs import Runner, sliced
+from .long_runs import Outlook, Runner, sliced
 from .rare_plan import Guide, Plan, plan
 from .scheme import Stepper, stepper
 from .step_size import accurate_step, check_nodes
@@ -74,6 +75,11 @@ class _Replica(NamedTuple):
     batch: Batch
     walkers: Walkers
     tally: Floats  # (block, 2): the weight that split, and the sum of the living weight
+    blocks: int = 0  # to reach
+
+    @property
+    def finished(self) -> bool:
+        return len(self.tally) >= self.blocks
 
 
 def sample_rare(
@@ -131,15 +137,14 @@ def _by_ensembles(setup: Plan, rtol: float, seed: int, runner: Runner) -> _Estim
         _Replica(new_batch(swing, kicks, seed, k << 32, 1), walkers, np.zeros((0, 2)))
         for k in range(_REPLICAS)
     ]
-    _extended(replicas[0], setup._replace(rows=0), 1)  # compile here, where Ctrl-C works
+    _extended(
+        setup._replace(rows=0), replicas[0]._replace(blocks=1)
+    )  # compile here, where Ctrl-C works
 
     blocks, interval = settling + 4, setup.ladders.steps * setup.steps.dt
     while True:
-        while (done := sum(len(each.tally) for each in replicas)) < blocks * _REPLICAS:
-            runner.show(done, blocks * _REPLICAS, "blocks")
-            needed = runner.elapsed * blocks * _REPLICAS / max(done, 1)
-            runner.judge(needed, f"the run needs at least {format_time(needed)}. Raise rtol")
-            replicas = runner.map(_extended, replicas, setup, blocks)
+        replicas = [each._replace(blocks=blocks) for each in replicas]
+        replicas = runner.finish(partial(_extended, setup), replicas, _outlook)
         tally = np.array([each.tally for each in replicas])
         mean, error, effective = _mean_time(tally, settling, interval)
         if error <= rtol and effective >= _FEWEST_EFFECTIVE:
@@ -154,15 +159,22 @@ def _by_ensembles(setup: Plan, rtol: float, seed: int, runner: Runner) -> _Estim
         blocks = settling + math.ceil((blocks - settling) * growth)
 
 
-def _extended(replica: _Replica, setup: Plan, blocks: int) -> _Replica:
-    """The replica after one slice of work towards `blocks`. It changes no argument."""
-    steps, ladders, (batch, walkers, tally) = map(copied, (setup.steps, setup.ladders, replica))
+def _outlook(replicas: list[_Replica]) -> Outlook:
+    done, total = np.sum([(len(each.tally), each.blocks) for each in replicas], axis=0).tolist()
+    status = f"{done:,} of at least {total:,} blocks are done"
+    return Outlook(done, total, "blocks", done / total, status, "Raise rtol")
+
+
+def _extended(setup: Plan, replica: _Replica) -> _Replica:
+    """The replica after one slice of work towards its blocks. It changes no argument."""
+    steps, ladders, replica = map(copied, (setup.steps, setup.ladders, replica))
+    batch, walkers, tally, blocks = replica
     sums = list(tally)
     for _ in sliced(range(len(tally), blocks)):
         block = np.zeros((setup.rows, 2))
         evolve(steps.swing, steps.kicks, ladders, batch, walkers, block)
         sums.append(block.sum(axis=0))
-    return _Replica(batch, walkers, np.reshape(sums, (-1, 2)))
+    return _Replica(batch, walkers, np.reshape(sums, (-1, 2)), blocks)
 
 
 def _mean_time(tally: Floats, settling: int, interval: float) -> tuple[float, float, float]:

@@ -94,6 +94,10 @@ class Batch(NamedTuple):
     line: Ints
     lanes: Lanes
 
+    @property
+    def finished(self) -> bool:
+        return self.counters[FINISHED] == len(self.steps)
+
 
 CLOCK, STARTED, FINISHED = range(3)
 
