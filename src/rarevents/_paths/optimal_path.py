@@ -1,6 +1,6 @@
 """The likeliest path from the operating point to the saddle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class OptimalPath:
         The largest `|H|` on the path, over the largest rate at which action is spent.
     mesh_error
         The relative change of the action when the mesh is halved or doubled.
+    coarse
+        With method="iamm", its stage on the paper's 200 points, which has not converged.
     """
 
     action: float
@@ -48,6 +50,7 @@ class OptimalPath:
     residual: float
     energy_error: float
     mesh_error: float
+    coarse: "OptimalPath | None" = None
 
     def __repr__(self) -> str:
         return f"Optimal path with action {self.action:.5g}, on {len(self.time):,} points"
@@ -131,14 +134,14 @@ def _iamm_stages(problem: Problem) -> list[Path]:
 
 
 def _by_iamm(problem: Problem) -> OptimalPath:
-    _, path, check = _iamm_stages(problem)
+    coarse, path, check = _iamm_stages(problem)
     result = _result(problem, path, check.action)
     if not (result.residual < 1e-3 and result.mesh_error < 0.02):
         raise RuntimeError(
             f"the iterative action minimization did not converge (residual {result.residual:.2g}, "
             f'change under refinement {result.mesh_error:.2g}); use method="collocation"'
         )
-    return result
+    return replace(result, coarse=_result(problem, coarse, path.action))
 
 
 def _result(problem: Problem, path: Path, other_action: float) -> OptimalPath:
