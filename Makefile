@@ -20,12 +20,12 @@ test: lint  ## lint, types, the library's tests, the chapters, and the built boo
 lint: $(READY)
 	$(BIN)/python tests/chapters.py
 	$(BIN)/ruff check . tests/notebooks/*.ipynb
-	$(BIN)/ruff format --check src tests book/*.py
+	$(BIN)/ruff format --check src tests book/booktools
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 artifacts: $(READY)  ## compute the stored runs that are missing, and list the unused ones
-	$(BIN)/python book/make_artifacts.py $(SCHEDULER)
+	PYTHONPATH=book RAREVENTS_BOOK=artifacts $(BIN)/python -m booktools.make_artifacts $(SCHEDULER)
 
 expected: $(READY)  ## record the chapters' present output as the expected one
 	$(BIN)/python tests/chapters.py --record $(CHAPTERS)

@@ -26,12 +26,14 @@ def use_quick_mode():
 
 
 def small_book(folder, *code):
-    """A book of one chapter with these lines of code. Returns its make_artifacts.py."""
+    """A book of one chapter with these lines of code. Returns the environment to run it in."""
     header = "---\njupytext:\n  text_representation: {extension: .md, format_name: myst}\n---\n"
     cell = "\n".join(["import rarevents as rv", "from booktools import stored", *code])
     (folder / "chapter.md").write_text(f"{header}```{{code-cell}}\n{cell}\n```\n")
-    shutil.copy(BOOK / "booktools.py", folder)
-    return shutil.copy(BOOK / "make_artifacts.py", folder)
+    shutil.copytree(BOOK / "booktools", folder / "booktools", dirs_exist_ok=True)
+    variables = os.environ | {"PYTHONPATH": str(folder), "RAREVENTS_BOOK": "artifacts"}
+    variables.pop("RAREVENTS_DATA", None)
+    return variables
 
 
 def code_of(chapter):

@@ -3,14 +3,13 @@
 import types
 import warnings
 
-import europe
 import numpy as np
 import pytest
-import studies
 from cases import data_file
 from chapters import BOOK
 
 import rarevents as rv
+from booktools import europe, studies
 
 
 def repeats(run):

@@ -1,7 +1,6 @@
 """The machinery around the chapters. nbval runs the chapters themselves, from notebooks/."""
 
 import inspect
-import os
 import re
 import subprocess
 import sys
@@ -31,7 +30,7 @@ def test_a_changed_number_fails_nbval(tmp_path):
 def test_make_artifacts_resumes_and_lists_unused_files(tmp_path):
     def make(*seeds, then=""):
         code = [f"stored(rv.sample, rv.brazil('a', 0.3), 5, {seed})" for seed in seeds]
-        return run(chapters.small_book(tmp_path, *code, then), env=os.environ | {"PYTHONPATH": ""})
+        return run("-m", "booktools.make_artifacts", env=chapters.small_book(tmp_path, *code, then))
 
     assert make(0, then="raise KeyboardInterrupt").returncode != 0
     (first,) = (tmp_path / "artifacts").iterdir()

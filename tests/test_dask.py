@@ -51,14 +51,14 @@ def test_same_numbers_as_on_one_thread_though_a_worker_dies(client, function, si
 
 
 def test_make_artifacts_runs_on_the_cluster(client, tmp_path):
-    script = small_book(tmp_path, "stored(rv.sample, rv.brazil('a', 0.3), 50)")
+    variables = small_book(tmp_path, "stored(rv.sample, rv.brazil('a', 0.3), 50)")
 
     def tasks_done():
         return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
     before = tasks_done()
-    command = [sys.executable, script, client.scheduler.address]
-    subprocess.run(command, check=True, env=os.environ | {"PYTHONPATH": ""})
+    command = [sys.executable, "-m", "booktools.make_artifacts", client.scheduler.address]
+    subprocess.run(command, check=True, env=variables)
     assert tasks_done() > before
     (path,) = (tmp_path / "artifacts").iterdir()
     assert np.array_equal(rv.read_run(path).result.times, rv.sample(rv.brazil("a", 0.3), 50).times)

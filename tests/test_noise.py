@@ -5,9 +5,9 @@ import pytest
 from cases import PULSES, WIND, noises
 from hypothesis import given
 from hypothesis import strategies as st
-from paper import SOLAR_CUMULANTS, WIND_CUMULANTS
 
 import rarevents as rv
+from booktools.paper import SOLAR_CUMULANTS, WIND_CUMULANTS
 
 
 def test_gaussian_has_only_a_variance():

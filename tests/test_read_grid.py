@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from cases import data_file
 from scipy.io import savemat
-from studies import case_path
 
 import rarevents as rv
+from booktools.studies import case_path
 from rarevents._files.grids.matlab import interpret
 
 CASE = """function mpc = tiny

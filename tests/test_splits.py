@@ -7,11 +7,12 @@ import pytest
 from cases import DIRECT, PULSES, WIND, agrees, grids, noises, pair, random_grid
 from hypothesis import given
 from hypothesis import strategies as st
-from paper import SOLAR_CUMULANTS
 from scipy import sparse
 from scipy.integrate import quad
 
 import rarevents as rv
+from booktools.paper import SOLAR_CUMULANTS
+from rarevents._model.grid import network_of
 from rarevents._theory.fluctuation_cost import Cost
 
 SPARE = 13.624 / 11
@@ -63,7 +64,7 @@ def test_ranks_by_risk_and_by_the_whole_noise():
 def survives(system, fluctuation):
     grid = system.grid
     change = fluctuation - grid.damping * fluctuation.sum() / grid.damping.sum()
-    return grid._network.follow(grid.power, grid.operating_point(), change, 1.0, 1e-4)[0] == 1
+    return network_of(grid).follow(grid.power, grid.operating_point(), change, 1.0, 1e-4)[0] == 1
 
 
 @given(grids, st.floats(0.02, 0.5), st.sampled_from([rv.Noise(), PULSES, WIND]), st.integers(0, 99))

@@ -4,10 +4,10 @@ import os
 import warnings
 from pathlib import Path
 
-from studies import case_path
 from timing import best_time, job, peak_memory
 
 import rarevents as rv
+from booktools.studies import case_path
 
 THEORY = (
     "grid = grid.at_margin(0.1); system = rv.System(grid, 0.01 * grid.inertia); "

@@ -2,10 +2,10 @@
 
 import itertools
 
-from paper import WIND_CUMULANTS
 from timing import best_time, job
 
 import rarevents as rv
+from booktools.paper import WIND_CUMULANTS
 
 
 def measure():

@@ -8,6 +8,7 @@ import numpy as np
 from timing import best_time
 
 import rarevents as rv
+from rarevents._model.grid import network_of
 from rarevents._sampling.long_runs import cores
 
 SYSTEM, HORIZON = rv.brazil("a", 0.25), 100.0
@@ -29,7 +30,7 @@ def drift(state, sin):
 
 
 def row(name, dt, seconds, angles):
-    split = np.abs(GRID._network.across(angles)).max(axis=0) > np.pi
+    split = np.abs(network_of(GRID).across(angles)).max(axis=0) > np.pi
     return {
         "name": name,
         "dt": dt,

@@ -1,10 +1,10 @@
 """Rare sampling against the paper's typical direct point, and its growth with the action."""
 
 import numpy as np
-from paper import WIND_CUMULANTS
 from timing import best_time, job
 
 import rarevents as rv
+from booktools.paper import WIND_CUMULANTS
 from rarevents._theory import slip
 
 

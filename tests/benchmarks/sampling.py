@@ -3,10 +3,11 @@
 import numpy as np
 import peers
 from numba import njit
-from paper import WIND_CUMULANTS
 from timing import best_time
 
 import rarevents as rv
+from booktools.paper import WIND_CUMULANTS
+from rarevents._model.grid import network_of
 from rarevents._sampling import scheme
 from rarevents._sampling.kernel import random_numbers, stepping
 from rarevents._sampling.kernel.simd import LANES, load, store
@@ -47,7 +48,7 @@ def only_multiply_adds(table, rounds):
 
 def plain_speed(system):
     grid, steps = system.grid, 20_000_000
-    arrays = grid.power, grid.inertia, grid.damping, grid.lines, grid._network.capacity
+    arrays = grid.power, grid.inertia, grid.damping, grid.lines, network_of(grid).capacity
     seconds, _ = best_time(
         lambda: plain_loop(grid.operating_point(), *arrays, system.sigma, 0.01, steps)
     )

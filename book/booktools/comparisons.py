@@ -1,14 +1,17 @@
 """The paper's comparisons of methods, which the results chapter draws and the scorecard judges."""
 
+import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from booktools import size, stored
-from paper import WIND_CUMULANTS
 
 import rarevents as rv
+
+from .paper import WIND_CUMULANTS
+from .runs import size, stored
 
 SAMPLES = size(6000, 100)
 WIND = rv.Noise.from_cumulants(WIND_CUMULANTS)
@@ -143,3 +146,13 @@ def by_machines() -> dict[str, tuple[np.ndarray, list[rv.System], list[rv.Sample
         systems = [make(factor) for factor in factors]
         found[name] = factors, systems, sampled(systems)
     return found
+
+
+def moments_over_cumulants(cumulants: Iterable[float]) -> np.ndarray:
+    """μ_n / k_n of a standardized variable, from its cumulants k3, k4, ..."""
+    k, moments = [0, 0, 1, *cumulants], [1.0]
+    for n in range(1, len(k)):
+        moments.append(
+            sum(math.comb(n - 1, j - 1) * k[j] * moments[n - j] for j in range(1, n + 1))
+        )
+    return np.divide(moments[3:], k[3:])

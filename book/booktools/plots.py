@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 
 from rarevents.plot import time_axis
 
+from .runs import BOOK, MODE
+
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 
@@ -105,3 +107,9 @@ def comparison(axes: tuple[Axes, Axes], found: Any) -> None:
     against(axes, found.x, np.exp(found.constant() + found.action), found.full, "overload")
     note = f"overload's constant {found.constant():.2f}"
     axes[0].text(0.98, 0.03, note, ha="right", fontsize=8, transform=axes[0].transAxes)
+
+
+def keep(figure: Any, name: str) -> None:
+    """Under `make artifacts`, save a figure for the README and the opening page."""
+    if MODE == "artifacts":
+        figure.savefig(BOOK / "figures" / f"{name}.png")

@@ -1,17 +1,16 @@
-"""Europe's likeliest splits in the PanTaGruEl model, of which a table and a map are kept.
+"""Europe's likeliest splits in the PanTaGruEl model, of which a table and a map are kept."""
 
-To remake them, delete artifacts/likeliest_splits-*.npz and run
-`RAREVENTS_DATA=folder python book/europe.py`, with the model at folder/grids/pantagruel.h5.gz.
-"""
-
-import os
-from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from measured import data_path
+from matplotlib.collections import LineCollection
 
 import rarevents as rv
+
+from .measured import data_path
+from .plots import RED, keep
+from .runs import STORE, named_by_module
 
 SETTINGS = {
     "file": "grids/pantagruel.h5.gz",
@@ -28,6 +27,7 @@ def system_of(file: str, margin: float, share: float, **_: Any) -> rv.System:
     return rv.System(grid, share * np.abs(grid.power) * (grid.inertia > 0))
 
 
+@named_by_module
 def likeliest_splits(file: str, credit: str, margin: float, share: float, count: int) -> dict:
     system = system_of(file, margin, share)
     found, size = rv.splits(system, count), len(system.sigma)
@@ -44,16 +44,10 @@ def likeliest_splits(file: str, credit: str, margin: float, share: float, count:
 
 
 def load() -> dict:
-    from booktools import STORE
-
     return STORE(likeliest_splits, **SETTINGS)
 
 
-def draw(path: Path) -> None:
-    import matplotlib.pyplot as plt
-    from bookplots import RED
-    from matplotlib.collections import LineCollection
-
+def draw() -> None:
     system = system_of(**SETTINGS)
     points = system.grid.positions
     fig, ax = plt.subplots(figsize=(6.8, 5.6))
@@ -79,12 +73,4 @@ def draw(path: Path) -> None:
     ax.set_aspect("equal")
     ax.autoscale()
     ax.set_axis_off()
-    fig.savefig(path)
-
-
-if __name__ == "__main__":
-    os.environ["RAREVENTS_BOOK"] = "artifacts"
-    import europe  # under its own name, by which its run is stored
-
-    europe.load()
-    draw(Path(__file__).parent / "figures" / "europe.png")
+    keep(fig, "europe")

@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
-from booktools import QUICK
 from IPython.display import HTML, display
+
+from .runs import QUICK
 
 # Shows the frame that the sliders of this explorer point at. It needs no kernel and no network.
 _SWITCH = (

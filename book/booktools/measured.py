@@ -1,17 +1,18 @@
-"""The two measured series of the book, of which only statistics and one picture are kept.
-
-To remake them, put the series in a folder as SOURCES names them, delete artifacts/summary-*.npz,
-and run `RAREVENTS_DATA=folder python book/measured.py`.
-"""
+"""The two measured series of the book, of which only statistics and one picture are kept."""
 
 import os
 import warnings
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
+from scipy.signal import lfilter
 
 import rarevents as rv
+
+from .plots import LOOK, keep
+from .runs import STORE, named_by_module
 
 SOURCES = {
     "turbine": {
@@ -47,6 +48,7 @@ def histogram(increments: np.ndarray) -> dict[str, np.ndarray]:
     return {"increments": sums[counts > 0] / counts[counts > 0], "weights": counts[counts > 0]}
 
 
+@named_by_module
 def summary(file: str, hours: Any, credit: str, lags: Any, windows: Any, seed: int) -> dict:
     whole = rv.read_series(data_path(file))
     series = whole.during(*hours)
@@ -73,17 +75,11 @@ def summary(file: str, hours: Any, credit: str, lags: Any, windows: Any, seed: i
 
 
 def load(name: str) -> dict:
-    from booktools import STORE
-
     return STORE(summary, **SOURCES[name], **SETTINGS)
 
 
-def draw(path: Path) -> None:
+def draw() -> None:
     """Two hours of each series, beside two hours of the model that was fitted to it."""
-    import matplotlib.pyplot as plt
-    from bookplots import LOOK
-    from scipy.signal import lfilter
-
     fig, axes = plt.subplots(2, 2, sharex=True, sharey="row", figsize=(6.8, 4))
     for row, (name, source), unit in zip(axes, SOURCES.items(), ["kW", "W/m²"], strict=True):
         fit = rv.calibrate(
@@ -101,13 +97,4 @@ def draw(path: Path) -> None:
             ax.set_title(f"{name}, {title}")
         row[0].set_ylabel(f"fluctuation ({unit})")
     fig.supxlabel("time (minutes)", fontsize=10)
-    fig.savefig(path)
-
-
-if __name__ == "__main__":
-    os.environ["RAREVENTS_BOOK"] = "artifacts"
-    import measured  # under its own name, by which its runs are stored
-
-    for each in SOURCES:
-        measured.load(each)
-    draw(Path(__file__).parent / "figures" / "series.png")
+    keep(fig, "series")

@@ -1,6 +1,7 @@
 """Run the chapters' code, so that every missing run is computed and stored in artifacts/.
 
-Each run is stored as soon as it is done, so an interrupted call resumes where it stopped.
+Each run is stored as soon as it is done, so an interrupted call resumes where it stopped. With
+RAREVENTS_DATA set, the pictures of the real data are drawn again too.
 """
 
 import contextlib
@@ -13,13 +14,14 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 import jupytext
+import matplotlib.pyplot as plt
 
 import rarevents as rv
 
+from . import europe, measured, runs
+
 
 def run_chapters(chapters: Iterable[Path]) -> None:
-    import matplotlib.pyplot as plt
-
     for chapter in chapters:
         began, namespace = time.perf_counter(), {"__name__": "__main__"}
         for number, cell in enumerate(jupytext.read(chapter).cells, 1):
@@ -38,15 +40,18 @@ def report(folder: Path, used: set[Path]) -> None:
 
 
 def main(executor: Executor | None = None) -> None:
-    os.environ.update(RAREVENTS_BOOK="artifacts", MPLBACKEND="agg")
-    import booktools
-
-    booktools.EXECUTOR = executor
-    os.chdir(booktools.BOOK)
+    if runs.MODE != "artifacts":
+        sys.exit("run this as `make artifacts`, which sets RAREVENTS_BOOK=artifacts")
+    plt.switch_backend("agg")
+    runs.EXECUTOR = executor
+    os.chdir(runs.BOOK)
     run_chapters(
         page for page in sorted(Path().glob("*.md")) if "{code-cell}" in page.read_text("utf-8")
     )
-    report(booktools.ARTIFACTS, booktools.STORE.used)
+    if "RAREVENTS_DATA" in os.environ:
+        measured.draw()
+        europe.draw()
+    report(runs.ARTIFACTS, runs.STORE.used)
 
 
 if __name__ == "__main__":

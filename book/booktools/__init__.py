@@ -1,0 +1,11 @@
+"""The chapters' helpers. They use only the library's public names.
+
+For every page: `runs` (stored runs and sample sizes), `text` (numbers and tables), `plots` and
+`explorers`. The subjects: `paper` (its printed numbers), `comparisons` (its experiments), `studies`
+(ours), `measured` and `europe` (real data). `make_artifacts` computes the runs that are missing.
+"""
+
+from .runs import BOOK, DAY, STORE, YEAR, size, stored
+from .text import quote, rounded, table
+
+__all__ = ["BOOK", "DAY", "STORE", "YEAR", "quote", "rounded", "size", "stored", "table"]

@@ -1,0 +1,45 @@
+"""Computed numbers and tables for the text of a page."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from IPython.display import Markdown, display
+
+
+class _Quoted(str):
+    __repr__ = str.__str__  # {eval} shows the repr, which would escape a no-break space
+
+
+def quote(**texts: str) -> None:
+    """Hand computed numbers to the page's text, where {eval}`quote.name` shows them."""
+    for name, text in texts.items():
+        setattr(quote, name, _Quoted(text := _spaced(text)))
+        # The record of myst_nb.glue, which nbval compares and other pages can show.
+        display(
+            {"application/papermill.record/text/plain": text},
+            raw=True,
+            metadata={"scrapbook": {"name": name, "mime_prefix": "application/papermill.record/"}},
+        )
+
+
+def _spaced(text: str) -> str:
+    """Python's 5% as the book's 5 %, which no line break parts."""
+    return re.sub(r"(?<=\d) ?%", "\N{NO-BREAK SPACE}%", text)
+
+
+def rounded(value: float, digits: int) -> str:
+    """So many significant digits, written out: 12,000 and not 1.2e+04."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
+def plain(text: Any) -> str:
+    """Text that Markdown will show as it is."""
+    return re.sub(r"([\\`*_{}\[\]<>|$&!#])", r"\\\1", _spaced(" ".join(str(text).split())))
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Show a table. The header is Markdown, and the cells are plain text."""
+    header = list(header)
+    lines = [header, ["---"] * len(header), *(map(plain, row) for row in rows)]
+    display(Markdown("\n".join(f"| {' | '.join(line)} |" for line in lines)))
