@@ -12,6 +12,7 @@ import rarevents as rv
 WIND = rv.Noise([51.99629, -20.20835, 20.91295], [3.01786e-6, 1.19403e-4, 5.20335e-4])
 PULSES = rv.Noise([5, -2], [0.016, 0.025])
 GAUSSIAN = rv.Noise()
+FREQUENT = rv.brazil("a", 0.25)
 
 # Mean times of the Brazilian grid at a margin of 1/11, sampled directly by an independent
 # implementation with semi-implicit steps of 20 ms.
@@ -26,6 +27,13 @@ DIRECT = [  # variant, sigma, noise, correlation time, mean time, its standard e
     ("b", 0.05, WIND, 100, 11788, 130, 3.3103),
     ("a", 0.09, PULSES, 100, 6404, 70, 3.6734),
     ("a", 0.05, WIND, 100, 162814, 4131, 6.5277),
+]
+
+# By forward flux sampling, in the independent implementation of DIRECT
+RARE = [
+    DIRECT[-1],
+    ("a", 0.038, GAUSSIAN, 100, 2.68e11, 1.07e10, 21.2465),
+    ("a", 0.036, PULSES, 100, 3.49e10, 1.4e9, 20.4302),
 ]
 
 

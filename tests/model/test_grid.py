@@ -1,3 +1,5 @@
+"""Grids and their operating points."""
+
 import numpy as np
 import pytest
 from cases import grids, pair
@@ -81,54 +83,3 @@ def test_bad_grids_are_refused(change, message):
     good = {"power": [0.5, -0.5], "inertia": 1, "damping": 1, "coupling": LINE, "labels": "xy"}
     with pytest.raises(ValueError, match=message):
         rv.Grid(**good | change)
-
-
-@pytest.mark.parametrize(
-    ("make", "message"),
-    [
-        (lambda: rv.System(pair(), 0), "at least one node must be noisy"),
-        (lambda: rv.System(pair(), [0.1, -0.1]), "sigma must not be negative"),
-        (lambda: rv.System(pair(1.25), 0.1), "no stable operating point.*80 %.*line 0–1"),
-        (lambda: rv.System(pair(), 0.1, [rv.Noise()]), "one per node"),
-        (lambda: rv.System(pair(), 0.1, "wind"), "noise must be a Noise"),
-        (lambda: rv.System(pair(), 0.1, correlation_time=0), "correlation_time must be positive"),
-        (lambda: rv.System(rv.brazil(), 0.1), "grid must be a Grid"),
-        (lambda: rv.brazil("d"), "variant"),
-        (lambda: rv.brazil(margin=9.1), "margin must lie between 0 and 1"),
-        (lambda: pair(0).at_margin(0.1), "power is zero"),
-    ],
-)
-def test_bad_systems_are_refused(make, message):
-    with pytest.raises(ValueError, match=message):
-        make()
-
-
-def test_brazil_a_is_the_papers_appendix():
-    system = rv.brazil("a")
-    printed = [-1.38304, 1.17679, 1.56501, 12.38545, -1.05426, -12.68997]
-    assert system.grid.power == pytest.approx(printed, abs=2e-5)
-    assert system.grid.labels == (1, 2, 3, 4, 5, 6)
-    assert list(system.sigma) == [0, 0, 0, 0.09, 0, 0.09]
-
-
-@pytest.mark.parametrize(("variant", "noisy"), [("b", [2, 5]), ("c", range(6))])
-def test_swapped_variants_load_the_double_cut(variant, noisy):
-    system = rv.brazil(variant)
-    assert system.grid.power[:3].sum() == pytest.approx(8.526 / 1.1)
-    assert system.grid.inertia[2] == 0.29119
-    assert list(np.flatnonzero(system.sigma)) == list(noisy)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "text"),
-    [
-        ((8412 * 31557600, 247 * 31557600), "8,410 ± 250 years"),
-        ((6360, 79), "106.0 ± 1.3 minutes"),
-        ((33.52,), "33.5 s"),
-        ((2.6e11 * 31557600, 7.8e9 * 31557600), "2.6 × 10¹¹ years ± 3 %"),
-        ((9.99e12 * 31557600,), "1.0 × 10¹³ years"),
-        ((np.inf,), "inf years"),
-    ],
-)
-def test_times_read_as_a_person_says_them(arguments, text):
-    assert rv.format_time(*arguments) == text

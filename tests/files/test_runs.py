@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rarevents as rv
+from booktools import studies
 from rarevents._files.runs.json_codec import decode, encode
 
 SYSTEM = rv.brazil("a", 0.25, PULSES)
-RELEASED = Path(__file__).parent / "released"
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture
@@ -119,3 +120,21 @@ scalars = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False)
 @given(st.recursive(scalars, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner)))
 def test_plain_values_come_back_as_they_were(value):
     assert decode(json.loads(json.dumps(encode(value, {}), allow_nan=False)), {}) == value
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (rv.sample_rare, (rv.brazil("a", 0.05, PULSES), 0.2)),
+        (rv.predict, (rv.brazil("a", 0.05, PULSES),)),
+        (rv.splits, (rv.brazil("b"),)),
+        (rv.overload, (rv.brazil("b"),)),
+        (rv.optimal_path, (rv.System(pair(inertia=0), [0.1, 0]),)),
+        (studies.mean_time, (SYSTEM, 5, 0, 0.01, "implicit")),
+    ],
+    ids=lambda each: getattr(each, "__name__", ""),
+)
+def test_every_kind_of_released_run_answers_its_call(tmp_path, function, arguments):
+    store = rv.Store(tmp_path, RELEASED / "format-1")
+    assert repr(store(function, *arguments))
+    assert [path.parent for path in store.used] == [RELEASED / "format-1"]

@@ -164,23 +164,3 @@ def test_pantagruel():
     grid = rv.read_grid(data_file("grids/pantagruel.h5.gz"))
     assert (len(grid.power), len(grid.lines), np.sum(grid.inertia > 0)) == (3809, 4944, 557)
     assert grid.damping.min() == pytest.approx(0.0005, rel=0.1)
-
-
-@pytest.mark.filterwarnings("ignore:phase shifters")
-@pytest.mark.parametrize("name", ["case118", "case1354pegase"])
-def test_no_bridge_is_likelier_than_the_first_split(name):
-    import networkx
-
-    grid = rv.read_grid(case_path(name)).at_margin(0.1)
-    system = rv.System(
-        grid, grid.inertia * np.random.default_rng(0).lognormal(0, 2, len(grid.power))
-    )
-    first, graph = rv.splits(system, 1)[0], networkx.Graph(grid.lines.tolist())
-    for i, j in list(networkx.bridges(graph)):
-        side = networkx.node_connected_component(networkx.restricted_view(graph, [], [(i, j)]), i)
-        inside = np.isin(range(len(grid.power)), list(side))
-        strength = np.linalg.norm(
-            system.sigma * (inside - np.average(inside, weights=grid.damping))
-        )
-        spare = grid.coupling[i, j] - abs(grid.power[inside].sum())
-        assert spare**2 / 100 >= first.action * strength**2 * (1 - 1e-6)

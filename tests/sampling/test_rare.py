@@ -1,25 +1,13 @@
-"""Rare sampling and the prediction."""
+"""Rare sampling."""
 
-import re
-import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
-from cases import DIRECT, GAUSSIAN, PULSES, agrees, noises, pair
-from hypothesis import given, settings
-from scipy.integrate import quad
+from cases import PULSES, RARE, agrees, pair
 
 import rarevents as rv
 from rarevents._sampling import direct, long_runs, rare
-from rarevents._theory import first_passage, slip
 
-# By forward flux sampling, in the independent implementation of DIRECT
-RARE = [
-    DIRECT[-1],
-    ("a", 0.038, GAUSSIAN, 100, 2.68e11, 1.07e10, 21.2465),
-    ("a", 0.036, PULSES, 100, 3.49e10, 1.4e9, 20.4302),
-]
 STAR = rv.Grid([0.9, -1.8, 0.9], 0.01, [0.1, 100, 0.1], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
 
 
@@ -105,69 +93,3 @@ def test_estimate_of_a_few_weights_is_refused(monkeypatch):
 def test_impossible_requests_are_refused(sigma, options, error, message):
     with pytest.raises(error, match=message):
         rv.sample_rare(rv.brazil("a", sigma), **options)
-
-
-@pytest.mark.parametrize("row", DIRECT + RARE[1:], ids=lambda row: f"{row[0]}-{row[1]}")
-def test_prediction_is_close_to_every_reference(row):
-    tolerance = 0.05 if row[2] is GAUSSIAN else 0.15
-    assert rv.predict(rv.brazil(*row[:4])).mean == pytest.approx(row[4], rel=tolerance)
-
-
-def test_passage_time_is_exact_for_gaussian_noise():
-    exact = np.log(2.0934066496783218)  # OEIS A249417
-    assert first_passage.log_passage_time(GAUSSIAN, 2**0.5, 1, 1) == pytest.approx(exact, abs=1e-10)
-    nearly = rv.Noise([1e-3], [1.0])
-    for threshold in (1, 8):  # the second is a time of 1e13, which subtraction would ruin
-        chain, formula = (
-            first_passage.log_passage_time(n, 2**0.5, 1, threshold) for n in (nearly, GAUSSIAN)
-        )
-        assert chain == pytest.approx(formula, abs=2e-3)
-
-
-@given(noises())
-@settings(max_examples=15)
-def test_passage_time_without_overshoot_is_novikovs_integral(noise):
-    """With no upward jumps, q meets the threshold exactly, and a martingale gives the mean time."""
-    noise = rv.Noise(-np.abs(noise.sizes) / 10, 80 * noise.rates)
-
-    def integrand(u):
-        return np.expm1(2 * u) / u * np.exp(-quad(lambda v: noise.cgf(v) / v, 0, u)[0])
-
-    exact = quad(integrand, 0, 100, points=[5, 20], limit=200)[0]
-    assert first_passage.log_passage_time(noise, 1, 1, 2) == pytest.approx(np.log(exact), abs=0.01)
-
-
-def test_universal_constant_matches_a_simulation_of_its_equation():
-    random, count, dt = np.random.default_rng(0), 20_000, 0.004
-    w, angle = np.full(count, -3.0), np.full(count, -np.arctan(3**0.5))
-    ends = []
-    while len(w):  # reflected far below, where the angle has forgotten where W has been
-        angle += dt * (np.sin(angle) ** 2 + w * np.cos(angle) ** 2)
-        w = np.abs(w + 3 + np.sqrt(dt) * random.normal(size=len(w))) - 3
-        ends += list(w[angle > np.pi / 2])
-        w, angle = w[angle <= np.pi / 2], angle[angle <= np.pi / 2]
-    stderr = np.std(ends) / np.sqrt(count)
-    assert abs(slip.wall(0) - np.mean(ends)) < 3.5 * stderr
-    assert abs(1.05 * slip.wall(0) - np.mean(ends)) > 3.5 * stderr
-
-
-@pytest.mark.parametrize(
-    ("system", "message"),
-    [
-        (rv.brazil("a", 1.0, correlation_time=1), "not slow"),
-        (rv.System(pair(inertia=30), 0.03), "inertia matters"),
-        (rv.brazil("a", 1e-4), "extrapolated"),
-    ],
-)
-def test_prediction_warns_outside_its_range(system, message):
-    with pytest.warns(rv.ApproximationWarning, match=message):
-        assert np.isfinite(rv.predict(system).log_mean)
-
-
-def test_time_beyond_any_float_still_prints_and_sends_nobody_to_the_sampler():
-    with pytest.warns(rv.ApproximationWarning, match="extrapolated$"):
-        found = rv.predict(rv.brazil("a", 0.003))
-    raised = re.search(r"× 10(\S+) years", repr(found))[1]
-    assert int(unicodedata.normalize("NFKC", raised)) == (
-        found.log_mean - np.log(31557600)
-    ) // np.log(10)

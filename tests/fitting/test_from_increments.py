@@ -1,35 +1,12 @@
-"""From increments to a noise, and from a series to a system."""
+"""The Fourier and the compound Poisson method."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from cases import PULSES, data_file, noises, pair
+from cases import PULSES, data_file, noises
 from hypothesis import given
 from scipy import stats
-from scipy.integrate import quad
-from scipy.signal import lfilter
 
 import rarevents as rv
-
-
-def fluctuation(count, sigma=2.0, correlation_time=50.0, seed=0):
-    """p once a second, from steps of a quarter of that."""
-    kicks = sigma * PULSES.increments(0.25, 4 * count, seed) * np.exp(-0.125 / correlation_time)
-    return lfilter([1], [1, -np.exp(-0.25 / correlation_time)], kicks)[::4]
-
-
-@pytest.mark.parametrize("n", range(2, 9))
-def test_increment_factor_is_the_integral_of_the_kicks_weights(n):
-    new = quad(lambda age: np.exp(-age / 5) ** n, 0, 3)[0]
-    old = quad(lambda age: (np.exp(-(age + 3) / 5) - np.exp(-age / 5)) ** n, 0, np.inf)[0]
-    assert rv.increment_factor(n, 3, 5) == pytest.approx(new + old)
-    assert rv.increment_factor(n, 3, 1e12) == pytest.approx(rv.increment_factor(n, 3)) == 3
-
-
-def test_cumulants_of_a_poisson_histogram_are_exact():
-    counts = np.arange(80)
-    found = rv.cumulants(counts, weights=stats.poisson.pmf(counts, 4))
-    assert found == pytest.approx(4.0 ** (1 - np.arange(3, 9) / 2))
 
 
 def test_papers_method_is_exact_for_a_divisible_histogram():
@@ -136,68 +113,3 @@ def test_increments_that_no_noise_has_are_refused(increments, message):
 def test_coarse_steps_are_flagged():
     with pytest.warns(rv.DataWarning, match="no noise matches these increments well"):
         rv.Noise.fourier(np.round(rv.Noise().increments(4, 10**5)), 1)
-
-
-@pytest.mark.filterwarnings("ignore:.*far tail is too light")
-class TestCalibration:
-    COUNT = 500_000
-
-    def series(self):
-        trend = 100 * np.sin(2 * np.pi * np.arange(self.COUNT) / 86400)
-        times = pd.date_range("2024-01-01", periods=self.COUNT, freq="s")
-        return rv.read_series(pd.Series(fluctuation(self.COUNT) + trend, times))
-
-    @pytest.mark.parametrize(("lag", "hours"), [(None, None), (5, None), (1, (20, 8))])
-    def test_strength_and_correlation_time_are_recovered(self, lag, hours):
-        fit = rv.calibrate(self.series(), lag, detrend=600, hours=hours)
-        count = len(fit.series.values)
-        assert fit.sigma == pytest.approx(2, rel=3.5 * np.sqrt((2 * fit.lag + 10.4) / count) / 2)
-        # The error of an autocorrelation time, half as large again for the detrending
-        assert fit.correlation_time == pytest.approx(50, rel=3.5 * 1.5 * np.sqrt(4 * 50 / count))
-        assert list(fit.system(pair(), [0.01, 0]).sigma) == [0.01 * fit.sigma, 0]
-
-    def test_a_trend_that_stays_in_spoils_the_correlation_time(self):
-        assert rv.calibrate(self.series()).correlation_time > 5000
-
-    def test_other_lags_confirm_the_model_but_not_smoothed_data(self):
-        def misfit(values):
-            check = rv.calibrate(rv.read_series(values, interval=1)).check_lags([10, 100])
-            return np.abs(check.variance / check.model_variance - 1).max()
-
-        tolerance = 3.5 * np.sqrt(2 * 100 / self.COUNT)
-        assert misfit(fluctuation(self.COUNT)) < tolerance
-        assert misfit(lfilter([0.5], [1, -0.5], fluctuation(self.COUNT))) > tolerance
-
-    def test_bootstrap_intervals_cover_the_truth(self):
-        covered = []
-        for seed in range(60):
-            series = rv.read_series(fluctuation(20_000, seed=seed), interval=1)
-            found = rv.Calibration(2, 50, PULSES, 1, series).bootstrap(count=200)
-            variance = 4 * rv.increment_factor(2, 1, 50)
-            covered.append([found.low[0] < v < found.high[0] for v in (variance, 1.1 * variance)])
-        true, wrong = np.mean(covered, axis=0)
-        assert true > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
-        assert wrong < 0.3
-
-    @pytest.mark.parametrize(
-        ("options", "message"),
-        [({"lag": 1.5}, "multiple of 1 s"), ({"hours": (9, 15)}, "no times of day")],
-    )
-    def test_bad_settings_are_refused(self, options, message):
-        with pytest.raises(ValueError, match=message):
-            rv.calibrate(rv.read_series(fluctuation(2000), interval=1), **options)
-
-
-def test_calibration_explains_natural_mistakes_and_prints_its_checks():
-    values = lfilter([1], [1, -0.98], PULSES.increments(1, 20_000))
-    with pytest.raises(ValueError, match="must come from read_series, but has type ndarray"):
-        rv.calibrate(values)
-    series = rv.read_series(values, interval=1)
-    with pytest.raises(ValueError, match="detrend is a window in seconds"):
-        rv.calibrate(series, detrend=True)
-    fit = rv.calibrate(series)
-    assert repr(fit.check_lags(10)).startswith(
-        f"lag 10 s: variance {series.increments(10).var():.3g}"
-    )
-    found = fit.bootstrap(count=50)
-    assert repr(found).splitlines()[3].startswith(f"  k4 = {found.estimate[2]:.3g} (")

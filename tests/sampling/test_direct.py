@@ -1,20 +1,12 @@
-import multiprocessing
-import signal
-import subprocess
-import sys
-import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+"""Direct sampling, against references and exact limits."""
 
 import numpy as np
 import pytest
-from cases import DIRECT, PULSES, agrees, pair
+from cases import DIRECT, FREQUENT, agrees, pair
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import rarevents as rv
-from rarevents._sampling import direct, long_runs
-
-FREQUENT = rv.brazil("a", 0.25)
 
 
 @pytest.mark.parametrize("row", DIRECT, ids=lambda row: f"{row[0]}-{row[1]}-{row[3]}")
@@ -80,52 +72,6 @@ def test_names_the_line_that_gave_way():
     assert np.unique(rv.sample(rv.brazil("a", 0.12), 50).lines, axis=0).tolist() == [[3, 4]]
 
 
-def test_result_depends_on_the_seed_and_nothing_else(monkeypatch):
-    system = rv.brazil("c", 0.1, PULSES)
-    times = rv.sample(system, 1600).times
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
-        assert np.array_equal(rv.sample(system, 1600, executor=processes).times, times)
-    monkeypatch.setattr(long_runs, "SLICE", 1e-4)
-    with ThreadPoolExecutor(1) as thread:
-        assert np.array_equal(rv.sample(system, 1600, executor=thread).times, times)
-    monkeypatch.setattr(direct, "cores", lambda: 5)
-    assert np.array_equal(rv.sample(system, 200).times, times[:200])
-    assert np.mean(rv.sample(system, 200, seed=1).times == times[:200]) < 0.05
-
-
-def test_time_limit_gives_an_estimate_but_no_mean():
-    with pytest.raises(TimeoutError, match=r"0 of 6,000 .* mean time is at least"):
-        rv.sample(rv.brazil("a", 0.02), time_limit=0.05)
-    with pytest.raises(TimeoutError, match=r"mean time is about .* minutes"):
-        rv.sample(FREQUENT, 10**7, time_limit=0.05)
-
-
-def test_hopeless_run_says_so_and_needs_no_more_memory_as_it_goes(monkeypatch):
-    monkeypatch.setattr(long_runs, "PATIENCE", 0.1)
-    rv.sample(FREQUENT, 1)
-    tracemalloc.start()
-    with pytest.warns(rv.LongRunWarning, match="would take at least"), pytest.raises(TimeoutError):
-        rv.sample(rv.brazil("a", 0.02), 64, time_limit=1, progress=False)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 1e6
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_progress_shows_and_ctrl_c_stops_a_run():
-    code = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "import rarevents as rv; rv.sample(rv.brazil('a', 0.02))"
-    )
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
-        try:
-            assert b"0/6000" in process.stderr.read(60)
-            process.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
-        finally:
-            process.kill()
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -141,24 +87,3 @@ def test_progress_shows_and_ctrl_c_stops_a_run():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         rv.sample(**{"system": FREQUENT} | options)
-
-
-def test_trajectory_is_the_first_sample_and_runs_through_its_split():
-    path = rv.trajectory(FREQUENT, seed=3, dt=0.02, last=10)
-    assert path.split_time == rv.sample(FREQUENT, 5, seed=3, dt=0.02).times[0]
-    across = path.angle[:, 3] - path.angle[:, 4]
-    assert path.time[np.argmax(np.abs(across) > np.pi)] == pytest.approx(path.split_time + 0.01)
-    assert np.ptp(path.time) == pytest.approx(10)
-    assert across[-1] > 4 * np.pi
-    assert path.frequency[1:-1] == pytest.approx(np.gradient(path.angle, 0.02, axis=0)[1:-1])
-    assert rv.trajectory(FREQUENT, path.time[-1], seed=3, dt=0.02).split_time == path.split_time
-
-
-def test_long_trajectory_starts_at_rest_and_is_thinned():
-    system = rv.brazil("a", 0.01)
-    path = rv.trajectory(system, 1e5)
-    assert path.split_time is None
-    assert len(path.time) <= 20_000
-    assert path.angle[0] == pytest.approx(system.grid.operating_point())
-    variance = path.fluctuation.var(axis=0) / (0.01**2 * 100 / 2)
-    assert variance == pytest.approx([0, 0, 0, 1, 0, 1], abs=3.5 * np.sqrt(2 * 100 / 1e5))

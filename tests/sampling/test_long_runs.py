@@ -1,0 +1,61 @@
+"""Executors, time limits, progress and Ctrl-C."""
+
+import multiprocessing
+import signal
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from cases import FREQUENT, PULSES
+
+import rarevents as rv
+from rarevents._sampling import direct, long_runs
+
+
+def test_result_depends_on_the_seed_and_nothing_else(monkeypatch):
+    system = rv.brazil("c", 0.1, PULSES)
+    times = rv.sample(system, 1600).times
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+        assert np.array_equal(rv.sample(system, 1600, executor=processes).times, times)
+    monkeypatch.setattr(long_runs, "SLICE", 1e-4)
+    with ThreadPoolExecutor(1) as thread:
+        assert np.array_equal(rv.sample(system, 1600, executor=thread).times, times)
+    monkeypatch.setattr(direct, "cores", lambda: 5)
+    assert np.array_equal(rv.sample(system, 200).times, times[:200])
+    assert np.mean(rv.sample(system, 200, seed=1).times == times[:200]) < 0.05
+
+
+def test_time_limit_gives_an_estimate_but_no_mean():
+    with pytest.raises(TimeoutError, match=r"0 of 6,000 .* mean time is at least"):
+        rv.sample(rv.brazil("a", 0.02), time_limit=0.05)
+    with pytest.raises(TimeoutError, match=r"mean time is about .* minutes"):
+        rv.sample(FREQUENT, 10**7, time_limit=0.05)
+
+
+def test_hopeless_run_says_so_and_needs_no_more_memory_as_it_goes(monkeypatch):
+    monkeypatch.setattr(long_runs, "PATIENCE", 0.1)
+    rv.sample(FREQUENT, 1)
+    tracemalloc.start()
+    with pytest.warns(rv.LongRunWarning, match="would take at least"), pytest.raises(TimeoutError):
+        rv.sample(rv.brazil("a", 0.02), 64, time_limit=1, progress=False)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 1e6
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_progress_shows_and_ctrl_c_stops_a_run():
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "import rarevents as rv; rv.sample(rv.brazil('a', 0.02))"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
+        try:
+            assert b"0/6000" in process.stderr.read(60)
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()

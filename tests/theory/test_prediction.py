@@ -1,0 +1,38 @@
+"""The prediction, against the references and outside its range."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pytest
+from cases import DIRECT, GAUSSIAN, RARE, pair
+
+import rarevents as rv
+
+
+@pytest.mark.parametrize("row", DIRECT + RARE[1:], ids=lambda row: f"{row[0]}-{row[1]}")
+def test_prediction_is_close_to_every_reference(row):
+    tolerance = 0.05 if row[2] is GAUSSIAN else 0.15
+    assert rv.predict(rv.brazil(*row[:4])).mean == pytest.approx(row[4], rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("system", "message"),
+    [
+        (rv.brazil("a", 1.0, correlation_time=1), "not slow"),
+        (rv.System(pair(inertia=30), 0.03), "inertia matters"),
+        (rv.brazil("a", 1e-4), "extrapolated"),
+    ],
+)
+def test_prediction_warns_outside_its_range(system, message):
+    with pytest.warns(rv.ApproximationWarning, match=message):
+        assert np.isfinite(rv.predict(system).log_mean)
+
+
+def test_time_beyond_any_float_still_prints_and_sends_nobody_to_the_sampler():
+    with pytest.warns(rv.ApproximationWarning, match="extrapolated$"):
+        found = rv.predict(rv.brazil("a", 0.003))
+    raised = re.search(r"× 10(\S+) years", repr(found))[1]
+    assert int(unicodedata.normalize("NFKC", raised)) == (
+        found.log_mean - np.log(31557600)
+    ) // np.log(10)
