@@ -89,6 +89,15 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+class WriteOnce:
+    """Its attributes cannot be changed once they are set, so they stay as they were checked."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self):
+            raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
+        super().__setattr__(name, value)
+
+
 def listing(items: Iterable[Any], most: int = 8) -> str:
     """Items for a message: "1, 2, 3", or "1, 2, ... (40 in all)"."""
     names = [str(item) for item in items]

@@ -56,6 +56,13 @@ def test_grid_is_not_changed_through_its_arrays():
         grid.power[0] = 9
 
 
+def test_nothing_that_was_checked_can_be_replaced():
+    system = rv.brazil()
+    for owner, name in [(system, "sigma"), (system.grid, "power"), (system.noise[0], "rates")]:
+        with pytest.raises(AttributeError, match=f"{name} cannot be changed"):
+            setattr(owner, name, 0)
+
+
 def test_rounding_in_the_balance_is_removed():
     assert abs(rv.Grid([0.5, -0.50002], 0, 1, LINE).power.sum()) < 1e-15
 

@@ -19,7 +19,7 @@ from .network import Network
 _ROUNDING = 1e-4
 
 
-class Grid:
+class Grid(check.WriteOnce):
     """The grid of the swing equations M_i d²φ_i/dt² + γ_i dφ_i/dt = P_i + Σ_j K_ij sin(φ_j − φ_i).
 
     Each parameter is also an attribute. A grid does not change, and its arrays are read-only
@@ -60,45 +60,21 @@ class Grid:
         size = len(power)
         if size < 2:
             raise ValueError(f"power must list at least two nodes, but lists {size}")
-        self._labels = _checked_labels(labels, size)
-        self._inertia = check.non_negative("inertia", inertia, size)
-        self._damping = check.non_negative("damping", damping, size)
-        if not self._damping.any():
+        self.labels = _checked_labels(labels, size)
+        self.inertia = check.non_negative("inertia", inertia, size)
+        self.damping = check.non_negative("damping", damping, size)
+        if not self.damping.any():
             raise ValueError("damping is zero at every node, so nothing settles; give some to one")
-        matrix = _checked_coupling(coupling, self._labels)
+        matrix = _checked_coupling(coupling, self.labels)
         self._coupling = matrix if sparse.issparse(coupling) else check.read_only(matrix.toarray())
         self._network = Network(matrix)
-        self._power, self._notes = _balanced(power), tuple(notes)
-        self._positions = None if positions is None else check.points("positions", positions, size)
-
-    @property
-    def power(self) -> Floats:
-        return self._power
-
-    @property
-    def inertia(self) -> Floats:
-        return self._inertia
-
-    @property
-    def damping(self) -> Floats:
-        return self._damping
+        self.power, self.notes = _balanced(power), tuple(notes)
+        self.positions = None if positions is None else check.points("positions", positions, size)
 
     @property
     def coupling(self) -> Any:
         """K, sparse if it was given so, and dense otherwise."""
         return self._coupling.copy() if sparse.issparse(self._coupling) else self._coupling
-
-    @property
-    def labels(self) -> tuple[Any, ...]:
-        return self._labels
-
-    @property
-    def positions(self) -> Floats | None:
-        return self._positions
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self._notes
 
     @property
     def lines(self) -> Ints:

@@ -16,13 +16,22 @@ from rarevents._warnings import DataWarning
 _ROUNDING = 1e-5
 
 
-class Noise:
+class Noise(check.WriteOnce):
     """White noise ξ with mean 0 and variance 1 per second.
 
     It jumps by `sizes[k]` (√s) at `rates[k]` (per second), and a steady drift cancels the jumps'
     mean. What they leave of the unit variance, b = 1 − Σ rate * size², is Brownian. So `Noise()`
     is Gaussian. `-noise` is the mirror image, with every jump reversed.
+
+    Attributes
+    ----------
+    sizes, rates, brownian
+        The jumps, and the Brownian share b.
+    fit
+        For a noise that was made from increments, a `Fit` that tells how well it matches.
     """
+
+    fit: Fit | None = None
 
     def __init__(self, sizes: ArrayLike = (), rates: ArrayLike = ()) -> None:
         sizes, rates = check.vector("sizes", sizes), check.non_negative("rates", rates)
@@ -41,9 +50,8 @@ class Noise:
         if variance > 1 + 1e-14:
             rates = rates / variance
         real = (sizes != 0) & (rates > 0)
-        self._sizes, self._rates = check.read_only(sizes[real]), check.read_only(rates[real])
-        self._brownian = 1 - variance if variance < 1 - 1e-14 else 0.0
-        self._fit: Fit | None = None
+        self.sizes, self.rates = check.read_only(sizes[real]), check.read_only(rates[real])
+        self.brownian = 1 - variance if variance < 1 - 1e-14 else 0.0
 
     @classmethod
     def fourier(
@@ -93,7 +101,7 @@ class Noise:
     def _fitted(cls, sizes: Floats, rates: Floats, fit: Fit) -> "Noise":
         """From sizes in standard deviations of the increments, and rates per interval."""
         noise = cls(sizes * np.sqrt(fit.interval), rates / fit.interval)
-        noise._fit = fit
+        noise.fit = fit
         return noise
 
     @classmethod
@@ -107,26 +115,6 @@ class Noise:
         the fewest jump sizes and, unless that needs an outsize jump, the largest Brownian share.
         """
         return cls(*jumps_with_cumulants(check.vector("cumulants", cumulants)))
-
-    @property
-    def sizes(self) -> Floats:
-        """Of the jumps, in √s."""
-        return self._sizes
-
-    @property
-    def rates(self) -> Floats:
-        """Of the jumps, per second."""
-        return self._rates
-
-    @property
-    def brownian(self) -> float:
-        """The Brownian share b of the variance."""
-        return self._brownian
-
-    @property
-    def fit(self) -> Fit | None:
-        """For a noise that was made from increments, a `Fit` that tells how well it matches."""
-        return self._fit
 
     def cumulant(self, n: int) -> float:
         """Γ_n, the cumulant of order n per second: 0, 1, and then Σ rate * sizeⁿ."""

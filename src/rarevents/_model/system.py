@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarevents import _checks as check
-from rarevents._checks import Floats
 
 from .grid import Grid, headline
 from .noise import GAUSSIAN, Noise
 
 
-class System:
+class System(check.WriteOnce):
     """A grid whose power P_i + p_i(t) fluctuates by dp_i/dt = −α p_i + σ_i ξ_i(t).
 
-    Each parameter is also an attribute.
+    Each parameter is also an attribute; there `sigma` and `noise` have an entry for each node.
 
     Parameters
     ----------
@@ -38,37 +37,19 @@ class System:
     ) -> None:
         check.instance("grid", grid, Grid)
         size = len(grid.power)
-        self._grid = grid
-        self._sigma = check.non_negative("sigma", sigma, size)
-        if not self._sigma.any():
+        self.grid = grid
+        self.sigma = check.non_negative("sigma", sigma, size)
+        if not self.sigma.any():
             raise ValueError("sigma is zero at every node; at least one node must be noisy")
-        self._noise = tuple(noise) if isinstance(noise, Iterable) else (noise,) * size
-        for each in self._noise:
+        self.noise = tuple(noise) if isinstance(noise, Iterable) else (noise,) * size
+        for each in self.noise:
             check.instance("noise", each, Noise)
-        if len(self._noise) != size:
+        if len(self.noise) != size:
             raise ValueError(
-                f"noise must be one Noise or one per node ({size}), but lists {len(self._noise)}"
+                f"noise must be one Noise or one per node ({size}), but lists {len(self.noise)}"
             )
-        self._correlation_time = check.positive("correlation_time", correlation_time)
+        self.correlation_time = check.positive("correlation_time", correlation_time)
         grid.operating_point()  # refuses an overloaded grid
-
-    @property
-    def grid(self) -> Grid:
-        return self._grid
-
-    @property
-    def sigma(self) -> Floats:
-        """σ at each node."""
-        return self._sigma
-
-    @property
-    def noise(self) -> tuple[Noise, ...]:
-        """The noise at each node."""
-        return self._noise
-
-    @property
-    def correlation_time(self) -> float:
-        return self._correlation_time
 
     def __repr__(self) -> str:
         noisy = np.flatnonzero(self.sigma)

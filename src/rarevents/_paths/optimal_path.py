@@ -116,7 +116,7 @@ def _by_collocation(problem: Problem) -> OptimalPath:
     )
 
 
-def _iamm_stages(problem: Problem) -> list[Path]:
+def _by_iamm(problem: Problem) -> OptimalPath:
     """On 200 points, from a thousandfold damping down in 50 steps; then on 800 and 1,600."""
     time = iamm.paper_mesh(200, problem.system.correlation_time)
     sluggish = problem.scaled(1, 1000)
@@ -130,11 +130,7 @@ def _iamm_stages(problem: Problem) -> list[Path]:
         time, last = iamm.paper_mesh(points, problem.system.correlation_time), stages[-1]
         states = np.transpose([np.interp(time, last.time, column) for column in last.states.T])
         stages.append(iamm.minimize(problem, time, states))
-    return stages
-
-
-def _by_iamm(problem: Problem) -> OptimalPath:
-    coarse, path, check = _iamm_stages(problem)
+    coarse, path, check = stages
     result = _result(problem, path, check.action)
     if not (result.residual < 1e-3 and result.mesh_error < 0.02):
         raise RuntimeError(

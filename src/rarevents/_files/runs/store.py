@@ -142,7 +142,7 @@ class Store:
         seconds = time.perf_counter() - began
         try:
             _write_run(
-                path, Run(name, arguments, result, version("rarevents"), seconds, _hardware())
+                path, Run(name, arguments, result, version("rarevents"), seconds, hardware())
             )
             self.used.add(path)
         except (OSError, ValueError) as error:
@@ -170,7 +170,7 @@ def _trusted(path: Path) -> Run | None:
     return run
 
 
-def _hardware() -> str:
+def hardware() -> str:
     description = Path("/proc/cpuinfo")
     lines = description.read_text().splitlines() if description.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
