@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-from rarevents._files.runs.store import _hardware
+from rarevents._files.runs.store import hardware
 
 PARTS = ["starting", "sampling", "reading", "paths", "rare", "grids"]
 RESULTS = Path(__file__).resolve().parents[2] / "book" / "benchmark.json"
@@ -18,6 +18,6 @@ if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:
         if part not in PARTS:
             sys.exit(f"there is no part {part!r}; choose from {', '.join(PARTS)}")
-        results[part] = {"hardware": _hardware()} | importlib.import_module(part).measure()
+        results[part] = {"hardware": hardware()} | importlib.import_module(part).measure()
         print(part, json.dumps(results[part], indent=2), flush=True)
         RESULTS.write_text(json.dumps(results, indent=2) + "\n")

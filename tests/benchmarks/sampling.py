@@ -1,5 +1,8 @@
 """The direct sampler against a plain loop, its peers and the processor's arithmetic limit."""
 
+from unittest import mock
+
+import llvmlite.binding as llvm
 import numpy as np
 import peers
 from numba import njit
@@ -8,15 +11,19 @@ from timing import best_time
 import rarevents as rv
 from booktools.paper import WIND_CUMULANTS
 from rarevents._model.grid import network_of
-from rarevents._sampling import scheme
+from rarevents._sampling import direct, scheme
 from rarevents._sampling.kernel import random_numbers, stepping
 from rarevents._sampling.kernel.simd import LANES, load, store
 
 
-@njit
-def plain_loop(rest, power, inertia, damping, ends, capacity, sigma, alpha, steps):
-    """The paper's method, written with ordinary care: one sine a line, one normal a noisy node."""
+@njit(fastmath=True, error_model="numpy")
+def plain_loop(rest, power, inertia, damping, ends, capacity, sigma, alpha, random, steps):
+    """The paper's method as a careful physicist would write it.
+
+    It takes one sine a line and one normal a noisy node, and leaves all else outside the loop.
+    """
     dt, size = 1e-3, len(rest)
+    kick, decay, gain = sigma * np.sqrt(dt), 1 - alpha * dt, dt / inertia
     angle, speed, p, force = rest.copy(), np.zeros(size), np.zeros(size), np.zeros(size)
     for _ in range(steps):
         for i in range(size):
@@ -30,9 +37,9 @@ def plain_loop(rest, power, inertia, damping, ends, capacity, sigma, alpha, step
             force[j] += flow
         for i in range(size):
             angle[i] += dt * speed[i]
-            speed[i] += dt * force[i] / inertia[i]
+            speed[i] += gain[i] * force[i]
             if sigma[i] > 0:
-                p[i] += -alpha * p[i] * dt + sigma[i] * np.sqrt(dt) * np.random.standard_normal()  # noqa: NPY002
+                p[i] = decay * p[i] + kick[i] * random.standard_normal()
         if split:
             angle[:], speed[:], p[:] = rest, 0.0, 0.0
     return angle
@@ -47,10 +54,10 @@ def only_multiply_adds(table, rounds):
 
 
 def plain_speed(system):
-    grid, steps = system.grid, 20_000_000
+    grid, steps, random = system.grid, 20_000_000, np.random.default_rng(0)
     arrays = grid.power, grid.inertia, grid.damping, grid.lines, network_of(grid).capacity
     seconds, _ = best_time(
-        lambda: plain_loop(grid.operating_point(), *arrays, system.sigma, 0.01, steps)
+        lambda: plain_loop(grid.operating_point(), *arrays, system.sigma, 0.01, random, steps)
     )
     return steps * 1e-3 / seconds
 
@@ -76,6 +83,15 @@ def arithmetic(system, dt):
     }
 
 
+def processor():
+    """The kind of core that numba compiles for, and the widest vector registers that it uses."""
+    probe = np.zeros((4, LANES))
+    only_multiply_adds(probe, 1)
+    assembly = only_multiply_adds.inspect_asm(only_multiply_adds.signatures[0])
+    bits = 512 if "zmm" in assembly else 256 if "ymm" in assembly else 128
+    return {"core": llvm.get_host_cpu_name(), "vector_bits": bits}
+
+
 def measure():
     gaussian = rv.brazil("a", 0.092316)
     wind = rv.brazil("a", 0.08, rv.Noise.from_cumulants(WIND_CUMULANTS))
@@ -94,4 +110,13 @@ def measure():
     methods += peers.measure()
     for method in methods:
         method["ratio"] = method["speed"] / plain
-    return {"methods": methods} | arithmetic(gaussian, methods[1]["dt"])
+    with mock.patch.object(direct, "cores", return_value=1):  # one batch, and so one thread
+        seconds, run = best_time(lambda: rv.sample(gaussian, progress=False))
+    one_thread, step = run.times.sum() / seconds, run.dt / methods[0]["dt"]
+    factors = {
+        "step": step,
+        "vectors": one_thread / plain / step,
+        "threads": methods[1]["speed"] / one_thread,
+    }
+    found = {"methods": methods, "factors": factors, "processor": processor()}
+    return found | arithmetic(gaussian, run.dt)
