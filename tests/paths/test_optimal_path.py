@@ -95,11 +95,3 @@ def test_no_convergence_is_an_error(monkeypatch):
 def test_split_of_another_system_is_refused():
     with pytest.raises(ValueError, match="another system"):
         rv.optimal_path(rv.brazil("a", 0.1), rv.splits(rv.brazil("a", 0.2))[0])
-
-
-def test_node_without_dynamics_is_named_and_two_areas_take_it():
-    chain = rv.Grid([0.9, 0, -0.9], 0, [1, 0, 1], [[0, 1, 0], [1, 0, 5], [0, 5, 0]], "abc")
-    system = rv.System(chain, [0.01, 0, 0])
-    with pytest.raises(ValueError, match=r"node b has neither.*two_area"):
-        rv.optimal_path(system)
-    assert rv.optimal_path(rv.two_area(system)).action > rv.splits(system)[0].action

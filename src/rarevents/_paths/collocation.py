@@ -4,6 +4,10 @@ The path starts at rest, and ends on the saddle's stable manifold with its momen
 Those conditions leave the common angle free to drift. They also leave the path free to shift in
 time, so its leading line is made to pass the fold's angle at time 0. The extra unknown that this
 condition needs is a relative change of α in the equation for λ^p, which comes out as zero.
+
+A junction, a node with neither inertia nor damping, is the limit of a vanishing damping. Unlike its
+bare power balance, that limit stays regular where the junctions alone lose their stiffness, as they
+may between the fold and the saddle.
 """
 
 import contextlib
@@ -23,9 +27,10 @@ from rarevents._theory.folds import saddle
 from rarevents._theory.slip import Slip
 from rarevents._theory.splits import Split
 
-from .hamiltonian import Equations
+from .hamiltonian import Equations, junctions
 
 _SPAN = 10  # the slowest decay times on either side of the overload
+_VANISHING = 1e-7  # a junction's share of the damping: less drowns the slow rates in rounding
 
 
 class Path(NamedTuple):
@@ -52,23 +57,42 @@ def _hermite_simpson(time: Floats) -> Rule:
     return Rule(sparse.csr_array((states, *layout)), sparse.csr_array((rates, *layout)))
 
 
+def _with_machines(system: System, inertia: Floats, damping: Floats) -> System:
+    grid = Grid(system.grid.power, inertia, damping, system.grid.coupling)
+    return System(grid, system.sigma, system.noise, system.correlation_time)
+
+
+def _with_damped_junctions(system: System, split: Split) -> System:
+    """The action changes by a few times `_VANISHING`, relative to itself."""
+    inertia, damping = system.grid.inertia, system.grid.damping
+    if not (bare := junctions(system.grid)).any():
+        return system
+    # The split's own damping sets the scale, since an infinite bus would dominate the grid's.
+    scale = max(Slip.of(system, split).damping, damping[damping > 0].min())
+    return _with_machines(system, inertia, np.where(bare, _VANISHING * scale, damping))
+
+
 class Problem:
     def __init__(self, system: System, split: Split, end_angle: Floats | None = None) -> None:
+        self._given, system = system, _with_damped_junctions(system, split)
         grid, network = system.grid, network_of(system.grid)
         self.system, self.split, self.theory = system, split, Equations(system)
         self.alpha: float = 1 / system.correlation_time
         half = self.theory.half
         self.rest = self.theory.at_rest(grid.operating_point())
+        # A junction's equation counts as a power. As a rate it would mislead the pivoting.
+        self._weight, bare = np.ones(2 * half), np.flatnonzero(junctions(self._given.grid))
+        self._weight[bare] = grid.damping[bare]
         if end_angle is None:
             end_angle = saddle(grid, split.angle, split.fluctuation)
         self.saddle = self.theory.at_rest(end_angle)
 
         drifts = self.theory.jacobians(np.array([self.rest, self.saddle]))[:, :half, :half]
         rates, vectors = np.linalg.eig(drifts.transpose(0, 2, 1))
-        slowest = np.array(
-            [np.abs(each[np.argsort(np.abs(each))[1:]].real).min() for each in rates]
-        )
-        if np.sum(rates[1].real > 1e-3 * slowest[1]) != 1:
+        # The rate nearest to 0 is that of the common rotation.
+        growth = np.array([each[np.argsort(np.abs(each))[1:]].real for each in rates])
+        slowest = np.abs(growth).min(axis=1)
+        if np.sum(growth[1] > 1e-3 * slowest[1]) != 1:
             raise RuntimeError("the saddle of this split has not exactly one unstable direction")
         normal = vectors[1][:, np.argmax(rates[1].real)].real
         self.reach = _SPAN / slowest
@@ -82,9 +106,8 @@ class Problem:
 
     def scaled(self, inertia: float, damping: float) -> "Problem":
         """The same problem with other machines. Its fold and its saddle stay where they are."""
-        system, grid = self.system, self.system.grid
-        grid = Grid(grid.power, inertia * grid.inertia, damping * grid.damping, grid.coupling)
-        system = System(grid, system.sigma, system.noise, system.correlation_time)
+        grid = self._given.grid
+        system = _with_machines(self._given, inertia * grid.inertia, damping * grid.damping)
         return Problem(system, self.split, self.saddle[self.theory.parts[0]])
 
     def mesh(self, intervals: int) -> Floats:
@@ -128,7 +151,7 @@ class Problem:
         rates[:, part] += unknowns[-1] * self.alpha * states[:, part]
         defects = [
             (states[0] - self.rest)[: self.theory.half],
-            (rule.states @ states - rule.rates @ rates).ravel(),
+            (self._weight * (rule.states @ states - rule.rates @ rates)).ravel(),
             self.end @ (states[-1] - self.saddle),
             [self.lead @ (states[len(states) // 2] - self.theory.at_rest(self.split.angle))],
         ]
@@ -137,14 +160,15 @@ class Problem:
     def _jacobian(self, rule: Rule, unknowns: Floats) -> sparse.csc_array:
         states = unknowns[:-1].reshape(-1, len(self.rest))
         count, identity = len(states), sparse.eye_array(len(self.rest), format="csr")
+        weight = sparse.diags_array(self._weight, format="csr")
 
         def placed(block: Floats, point: int) -> sparse.sparray:
             return sparse.kron(sparse.eye_array(1, count, k=point), block, "csr")
 
-        rates = sparse.kron(rule.rates, identity, "csr") @ self.theory.sparse_jacobian(states)
+        rates = sparse.kron(rule.rates, weight, "csr") @ self.theory.sparse_jacobian(states)
         rows = [
             placed(identity[: self.theory.half], 0),
-            sparse.kron(rule.states, identity, "csr") - rates,
+            sparse.kron(rule.states, weight, "csr") - rates,
             placed(self.end, count - 1),
             placed(self.lead[None], count // 2),
         ]

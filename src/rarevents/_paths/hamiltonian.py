@@ -8,10 +8,15 @@ from scipy import sparse
 
 from rarevents import _checks as check
 from rarevents._checks import Floats
-from rarevents._model.grid import network_of
+from rarevents._model.grid import Grid, network_of
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._theory.fluctuation_cost import Cost
+
+
+def junctions(grid: Grid) -> np.ndarray:
+    """Which nodes have neither inertia nor damping, so that their power balances at all times."""
+    return (grid.inertia == 0) & (grid.damping == 0)
 
 
 class Hamiltonian:
@@ -47,7 +52,7 @@ class Equations:
     def __init__(self, system: System) -> None:
         grid = system.grid
         nodes, heavy = len(grid.power), np.flatnonzero(grid.inertia)
-        if len(instant := np.flatnonzero((grid.inertia == 0) & (grid.damping == 0))):
+        if len(instant := np.flatnonzero(junctions(grid))):
             raise ValueError(
                 "Hamilton's equations need some inertia or damping at every node, and node "
                 f"{check.listing(grid.labels[node] for node in instant)} has neither; give it a "

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rarevents import _checks as check
 from rarevents._checks import Floats
 from rarevents._model.system import System
 from rarevents._theory.splits import Split, own_split
 
 from . import iamm
 from .collocation import Path, Problem
+from .hamiltonian import junctions
 
 _MOST_NODES = 40  # the cost grows as their cube
 _INTERVALS = (120, 240, 480, 960, 1920)
@@ -63,7 +65,8 @@ def optimal_path(
 
     `method` is "collocation", or "iamm" for the paper's iterative action minimization, which is
     meant for `two_area` systems and is far less accurate. No convergence raises `RuntimeError`.
-    The system may have up to 40 nodes, and each needs some inertia or damping.
+    The system may have up to 40 nodes. A node with neither inertia nor damping must have no noise;
+    it keeps its power balance, 0 = P_i + Σ_j K_ij sin(φ_j − φ_i), at each instant.
     """
     if method not in ("collocation", "iamm"):
         raise ValueError(f'method must be "collocation" or "iamm", but is {method!r}')
@@ -72,6 +75,12 @@ def optimal_path(
         raise ValueError(
             f"system has {len(system.sigma):,} nodes, and optimal_path takes up to {_MOST_NODES}; "
             "reduce it with two_area(system)"
+        )
+    if len(noisy := np.flatnonzero(junctions(system.grid) & (system.sigma > 0))):
+        raise ValueError(
+            "a noisy node needs some inertia or damping, and node "
+            f"{check.listing(system.grid.labels[node] for node in noisy)} has neither; "
+            "give it some damping, or set its sigma to 0"
         )
     problem = Problem(system, split)
     return _by_collocation(problem) if method == "collocation" else _by_iamm(problem)
@@ -97,7 +106,8 @@ def _first_solution(problem: Problem) -> Path:
             break
     raise RuntimeError(
         "the optimal path did not converge. Lightly damped grids swing many times on their way "
-        "out, which this method cannot follow; sample the system instead"
+        "out, which this method cannot follow; sample the system instead. If some nodes have "
+        "neither inertia nor damping, a little damping there may help"
     )
 
 
