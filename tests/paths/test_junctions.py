@@ -89,11 +89,11 @@ def test_infinite_bus_lends_the_junction_no_damping():
 
 def test_junction_may_lose_its_own_stiffness_before_the_saddle():
     coupling = [[0, 1, 0, 0], [1, 0, 1.1, 0], [0, 1.1, 0, 1.1], [0, 0, 1.1, 0]]
-    grid = rv.Grid([0.5, 0.2, 0, -0.7], 0, [1, 0, 0, 1], coupling)
+    grid = rv.Grid([0.7, 0, 0, -0.7], 0, [1, 0, 0, 1], coupling)
     system = rv.System(grid, [0.03, 0, 0, 0])
     path = rv.optimal_path(system)
     assert np.linalg.eigvalsh(grid.laplacian(path.angle[-1]).toarray()[1:3, 1:3])[0] < 0
-    assert 1 < path.action / rv.splits(system)[0].action < 1.2
+    assert 1 < path.action / rv.splits(system, 1)[0].action < 1.2
 
 
 def test_noisy_junction_is_named():
