@@ -14,18 +14,17 @@ def factorize(matrix: sparse.sparray, ordering: str = "MMD_AT_PLUS_A") -> Any:
     """SuperLU's factors of a symmetric matrix, pivoting on the diagonal so that U = D Lᵀ."""
     # Grids are too sparse for supernodes to pay.
     options = {"SymmetricMode": True, "Relax": 1, "PanelSize": 1}
-    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, options=options)
+    return splu(matrix.tocsc(), ordering, diag_pivot_thresh=0.0, options=options)
 
 
 class Stiffness:
     """A factorized Laplacian, with node 0 held at angle 0 to remove the common rotation."""
 
     def __init__(self, network: "Network", weights: Floats) -> None:
-        self._order, incidence = network.elimination
-        weighted = incidence.copy()
-        weighted.data *= weights[incidence.indices]
+        self._order, assembly, layout = network.elimination
+        matrix = sparse.csc_array((assembly @ weights, *layout), shape=(network.size - 1,) * 2)
         try:
-            self._factors = factorize((incidence.T @ weighted).T, "NATURAL")
+            self._factors = factorize(matrix, "NATURAL")
         except RuntimeError:  # exactly singular
             self.stable = False
         else:
@@ -53,13 +52,21 @@ class Network:
             (np.tile([1.0, -1.0], count), self.ends.ravel().copy(), 2 * np.arange(count + 1)),
             shape=(count, self.size),
         )
-        self.node_capacity: Floats = abs(self.incidence).T @ self.capacity
+        self._gather = self.incidence.T
+        self.node_capacity: Floats = abs(self._gather) @ self.capacity
 
     @cached_property
-    def elimination(self) -> tuple[Ints, sparse.csc_array]:
-        """All nodes but 0 in an order that keeps factors sparse, and their incidence."""
+    def elimination(self) -> tuple[Ints, sparse.csr_array, tuple[Ints, Ints]]:
+        """All nodes but 0 in an order that keeps factors sparse, and their Laplacian's layout.
+
+        The matrix in between takes the weights of the lines to that Laplacian's entries.
+        """
         order = 1 + np.argsort(factorize(self.weighted(self.capacity)[1:, 1:]).perm_c)
-        return order, sparse.csc_array(self.incidence)[:, order]
+        incidence = sparse.csr_array(self.incidence[:, order])
+        pattern = sparse.csc_array(abs(incidence).T @ abs(incidence)).sorted_indices()
+        rows, columns = (incidence[:, each] for each in pattern.tocoo().coords)
+        assembly = sparse.csr_array(rows.multiply(columns).T).sorted_indices()
+        return order, assembly, (pattern.indices.astype(np.intc), pattern.indptr.astype(np.intc))
 
     def across(self, angle: Floats) -> Floats:
         """The angle across each line."""
@@ -71,7 +78,7 @@ class Network:
 
     def outflow(self, angle: Floats) -> Floats:
         """The power that leaves each node."""
-        return self.incidence.T @ (self.capacity * np.sin(self.across(angle)))
+        return self._gather @ (self.capacity * np.sin(self.across(angle)))
 
     def weighted(self, weights: Floats) -> sparse.csc_array:
         """The Laplacian with these weights on the lines."""
@@ -88,9 +95,9 @@ class Network:
         """κ, the rate at which the stiffness along `mode` falls as the angles move along it."""
         return float(self.capacity @ (np.sin(self.across(angle)) * self.across(mode) ** 3))
 
-    def settle(self, power: Floats, angle: Floats) -> Floats | None:
+    def settle(self, power: Floats, angle: Floats, rtol: float = 1e-13) -> Floats | None:
         """Newton's method from `angle` to a stable state that carries `power`; None if it fails."""
-        tolerance = 1e-13 * self.node_capacity.max()
+        tolerance = rtol * self.node_capacity.max()
         for _ in range(40):
             stiffness = self.stiffness(angle)
             if not stiffness.stable or np.abs(self.across(angle)).max() >= np.pi:
