@@ -2,7 +2,7 @@
 
 For every page: `runs` (stored runs and sample sizes), `text` (numbers and tables), `plots` and
 `explorers`. The subjects: `paper` (its printed numbers), `comparisons` (its experiments), `studies`
-(ours), `measured` and `europe` (real data). `make_artifacts` computes the runs that are missing.
+and `meshes` (ours), `measured` and `europe` (real data). `make_artifacts` computes missing runs.
 """
 
 from .runs import BOOK, DAY, STORE, YEAR, size, stored

@@ -1,6 +1,6 @@
 """Argument checks whose errors name the argument, what was found and what is needed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
+Pause = Callable[[], None]  # called now and then by long work, so that a caller can keep a limit
+
+
+def no_pause() -> None:
+    pass
 
 
 def finite_array(name: str, values: Any) -> Floats:

@@ -84,7 +84,7 @@ class Problem:
         self._weight, bare = np.ones(2 * half), np.flatnonzero(junctions(self._given.grid))
         self._weight[bare] = grid.damping[bare]
         if end_angle is None:
-            end_angle = saddle(grid, split.angle, split.fluctuation)
+            end_angle = saddle(grid, split.angle, split.mode, split.fluctuation)
         self.saddle = self.theory.at_rest(end_angle)
 
         drifts = self.theory.jacobians(np.array([self.rest, self.saddle]))[:, :half, :half]

@@ -5,6 +5,7 @@ angles balance P + p − γ Σp / Σγ. That state is lost at a fold, where the 
 null vector, the mode u. The likeliest p on the surface of folds has momenta proportional to u.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +16,46 @@ from rarevents._model.network import Stiffness
 
 from .fluctuation_cost import Cost
 
+WINDOW = 9.0  # of the action: a split so far above the likeliest adds 1e-4 to the rate
+_STEPS, _TURNS = 120, 20
+
+
+class NoFoldError(RuntimeError):
+    """A search did not converge, which says nothing about whether there is a fold."""
+
+    def __init__(self, reason: str = "it did not converge", action: float = 0.0) -> None:
+        super().__init__(reason)
+        self.action = action  # at which it failed, if that is known
+
+    def matters(self, least: float) -> bool:
+        """Beside the least action of a fold. Twice that allows for the rough estimate."""
+        return self.action < 2 * least + WINDOW
+
 
 class Fold(NamedTuple):
     angle: Floats
     mode: Floats  # opens `line` by 1, and has no share of the common rotation
     line: int
     momentum: Floats
+    fluctuation: Floats
+    action: float
+
+    @classmethod
+    def at(cls, angle: Floats, mode: Floats, line: int, momentum: Floats, cost: Cost) -> "Fold":
+        action = float(cost.actions(momentum).sum())
+        return cls(angle - angle.mean(), mode, line, momentum, cost.fluctuation(momentum), action)
 
 
 def injected(grid: Grid, fluctuation: Floats) -> Floats:
     """What the lines see of p, along the first axis."""
     share = grid.damping / grid.damping.sum()
     return fluctuation - np.multiply.outer(share, fluctuation.sum(axis=0))
+
+
+def headroom(grid: Grid) -> Floats:
+    """The linear response that takes each line to ±π/2. It is exact for a line that is a cut."""
+    slack = np.pi / 2 - np.outer(network_of(grid).across(grid.operating_point()), [1, -1])
+    return np.tan(slack.clip(1e-9, 3.0) / 2)
 
 
 def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]:
@@ -38,24 +67,104 @@ def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]
     return (shape - np.average(shape, weights=grid.damping)) / compliance, 1 / compliance
 
 
-def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats]) -> Fold | None:
-    """Open a line in the direction `sign`, with the likeliest p all the way, until the grid folds.
+def is_known(stretch: Floats, known: list[Floats]) -> bool:
+    """Whether a mode, across the lines, is one of these. Then the same p and fold follow."""
+    shape = stretch / np.abs(stretch).max()
+    return any(np.abs(shape - other / np.abs(other).max()).max() < 0.02 for other in known)
+
+
+def fold_from_line(
+    grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats]
+) -> Fold | None:
+    """The likeliest fold that opening a line in the direction `sign` leads to.
+
+    None means that there is nothing new: the noise cannot open that line, or the way leads to a
+    fold whose mode is `known`, across the lines.
+    If neither of two methods converges, it raises `NoFoldError`.
+    """
+    rest = grid.operating_point()
+    try:
+        return _converged(grid, cost, rest, line, sign, known, careful=False)
+    except NoFoldError:
+        mode, stiffness = opening(grid, network_of(grid).stiffness(rest), line)
+        momentum = cost.cheapest(sign * mode, stiffness * headroom(grid)[line, int(sign < 0)])
+        if momentum is None:
+            return None
+        return fold_from_ray(grid, cost, cost.fluctuation(momentum), known)
+
+
+def fold_from_ray(grid: Grid, cost: Cost, fluctuation: Floats, known: list[Floats]) -> Fold | None:
+    """The same, slowly but surely: follow a ray of p to the surface, and turn to its normal."""
+    network, before = network_of(grid), np.inf
+    for turn in range(_TURNS):
+        # A rough start mostly does, and on a large grid every step counts.
+        if (edge := on_ray(grid, cost, fluctuation, 0.002 if turn else 0.05)) is None:
+            return None
+        sign = np.sign(network.across(edge.mode)[edge.line])
+        with contextlib.suppress(NoFoldError):
+            return _converged(grid, cost, edge.angle, edge.line, sign, known, careful=True)
+        # Newton's method fails where two motions are free at once, as on equal lines in series.
+        if abs(edge.action / before - 1) < 2e-3:
+            edge = on_ray(grid, cost, edge.fluctuation, rtol=1e-7)
+            return None if edge is None or is_known(network.across(edge.mode), known) else edge
+        fluctuation, before = edge.fluctuation, edge.action
+    raise NoFoldError
+
+
+def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = 0.002) -> Fold | None:
+    """Where a growing multiple of this p loses the operating point, found by continuation.
+
+    The momenta are those of the likeliest p on the tangent plane there; None if no p gets there.
+    """
+    network, push = network_of(grid), injected(grid, fluctuation)
+    scale, angle, stride, growth = 0.0, grid.operating_point(), 0.25, 2.0
+    while stride > rtol * scale:
+        settled = network.settle(grid.power + (scale + stride) * push, angle, rtol * 1e-4)
+        if settled is None:
+            stride, growth = stride / 2, 0.5
+        else:
+            scale, angle, stride = scale + stride, settled, growth * stride
+    stiffness, mode, across = network.stiffness(angle), push, np.abs(network.across(angle))
+    if across.max() > 3.1 - 2 * rtol:
+        mode, _ = opening(grid, stiffness, int(np.argmax(across)))
+        momentum = cost.cheapest(mode, scale * float(mode @ push))
+        action = np.inf if momentum is None else cost.actions(momentum).sum()
+        raise NoFoldError("the angle across a weak line passes π before anything folds", action)
+    for _ in range(3):  # inverse iteration, for the softest motion
+        mode = stiffness.solve(mode - mode.mean())
+    line = int(np.argmax(np.abs(network.across(mode))))
+    mode = (mode - np.average(mode, weights=grid.damping)) / abs(network.across(mode)[line])
+    mode *= np.copysign(1, mode @ push)
+    momentum = cost.cheapest(mode, scale * float(mode @ push))
+    return None if momentum is None else Fold.at(angle, mode, line, momentum, cost)
+
+
+def _converged(
+    grid: Grid,
+    cost: Cost,
+    angle: Floats,
+    line: int,
+    sign: float,
+    known: list[Floats],
+    careful: bool,
+) -> Fold | None:
+    """Open a line from `angle` on, with the likeliest p all the way, until the grid folds.
 
     An imagined spring across the line keeps the Laplacian regular at the fold. One factorization
-    per step then gives the mode, the stiffness that is left, and Newton's step for the angles. The
-    result is None if the search fails, or comes close to the angles of a `known` fold.
+    per step then gives the mode, the stiffness that is left, and Newton's step for the angles.
+    `careful` steps need a start near the surface of folds, and converge where it is curved.
     """
     network = network_of(grid)
-    angle = previous = grid.operating_point()
-    retreats = 0
-    for _ in range(80):
+    last: Floats = np.zeros(len(network.capacity))
+    previous, retreats, length = angle, 0, 1.0
+    for count in range(_STEPS if careful else _STEPS // 3):
         across = network.across(angle)
         weights, spring = network.capacity * np.cos(across), 2 * network.capacity[line]
         weights[line] += spring
         held = Stiffness(network, weights)
         if not held.stable or np.abs(across).max() >= np.pi:  # another part gave way on this step
-            if (retreats := retreats + 1) > 6:  # it is in the way, and is a candidate itself
-                return None
+            if (retreats := retreats + 1) > 2:
+                break
             angle = (angle + previous) / 2
             continue
         mode, stiffness = opening(grid, held, line)
@@ -65,6 +174,8 @@ def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats
         if abs(stretch[widest]) > 1.2:  # that line leads the way now
             line, sign = widest, np.sign(stretch[widest])
             continue
+        if is_known(stretch, known):
+            return None
 
         softening = network.softening(angle, mode)
         step = np.clip(stiffness / softening, -0.3, 0.3) if softening > 0 else 0.3
@@ -74,31 +185,43 @@ def find_fold(grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats
             return None
         change = held.solve(surplus + injected(grid, cost.fluctuation(momentum)))
         change += (step - sign * network.across(change)[line]) * mode
-        largest = np.abs(network.across(change)).max()
-        previous, angle = angle, angle + change * min(1, 0.4 / max(largest, 1e-300))
-        if any(np.abs(network.across(angle - other)).max() < 0.02 for other in known):
-            return None
+        if careful and softening > 0:  # the other lines' motion changes the stiffness too
+            others = network.across(change) - step * stretch
+            lost = network.capacity @ (np.sin(across) * stretch**2 * others)
+            change -= np.clip(lost / softening, -0.3, 0.3) * mode
+        moved = network.across(change)
+        largest = max(float(np.abs(moved).max()), 1e-300)
+        # On a curved surface the steps swing to and fro, or shrink slowly. Aitken's rule then sets
+        # their length, but never turns them round, which would lead to the crest of a ridge.
+        ratio = float(moved @ last / (last @ last)) if last.any() else 0.0
+        if careful and count >= 3:
+            length = np.clip(length / max(1 - ratio, 0.5), 0.05, max(1, 0.05 / largest))
+        previous, angle, last = angle, angle + change * min(length, 0.4 / largest), moved
         if largest < 1e-8:
-            return Fold(angle - angle.mean(), mode, line, momentum)
-    return None
+            return Fold.at(angle, mode, line, momentum, cost)
+    raise NoFoldError
 
 
-def saddle(grid: Grid, fold_angle: Floats, fluctuation: Floats) -> Floats:
-    """The unstable state without p that the fold's other branch leads to."""
+def saddle(grid: Grid, fold_angle: Floats, mode: Floats, fluctuation: Floats) -> Floats:
+    """The unstable state without p that the fold's other branch leads to.
+
+    That branch may turn back on its way, so it is followed by its length. For small grids.
+    """
     network, push = network_of(grid), injected(grid, fluctuation)
-    depths = np.linspace(0, 1, 41)[1:]  # near a fold, the angles move as the root of the power
-    power = grid.power + (1 - depths[0] ** 2) * push
-    _, stable = network.follow(grid.power, grid.operating_point(), power - grid.power, 1.0)
-    before, angle = fold_angle, 2 * fold_angle - stable
-    for depth in depths:
-        for _ in range(30):
-            mismatch = grid.power + (1 - depth**2) * push - network.outflow(angle)
-            change = network.stiffness(angle).solve(mismatch)
-            angle = angle + change
-            if np.abs(change).max() < 1e-11:
-                break
-        else:
-            raise RuntimeError("the unstable branch of this split ends before p is back at zero")
-        angle -= angle.mean()
-        before, angle = angle, 2 * angle - before
-    return before
+    point = np.append(fold_angle, 1.0)  # the angles, and the share of p that is left
+    heading = np.append(mode - mode.mean(), 0.0)
+    for _ in range(2000):
+        if last := point[-1] < 0:  # from here, hold p at zero
+            heading, point[-1] = np.eye(len(point))[-1], 0.0
+        moved = point + (0 if last else 0.02) * heading / np.linalg.norm(heading)
+        for _ in range(8 if last else 3):
+            # Adding a constant to the Laplacian holds the mean angle.
+            slopes = np.column_stack([network.laplacian(moved[:-1]).toarray() + 1, -push])
+            mismatch = grid.power + moved[-1] * push - network.outflow(moved[:-1])
+            moved += np.linalg.solve(np.vstack([slopes, heading]), np.append(mismatch, 0))
+        if np.abs(mismatch).max() > 1e-3 * network.capacity.max():
+            break
+        if last:
+            return moved[:-1]
+        point, heading = moved, moved - point
+    raise RuntimeError("the unstable branch of this split does not lead back to p = 0")

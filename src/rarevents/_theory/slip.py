@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from rarevents._model.grid import network_of
 from rarevents._model.system import System
 
+from .folds import Fold
 from .splits import Split
 
 LARGEST_DRIFT = 3.0  # beyond it the wall's level is extrapolated
@@ -32,12 +33,12 @@ class Slip(NamedTuple):
     momentum: float  # of q at the fold
 
     @classmethod
-    def of(cls, system: System, split: Split) -> "Slip":
+    def of(cls, system: System, split: Split | Fold) -> "Slip":
         grid, mode = system.grid, split.mode
         return cls(
             mass=float(grid.inertia @ mode**2),
             damping=float(grid.damping @ mode**2),
-            softening=network_of(grid).softening(split.angle, mode),
+            softening=abs(network_of(grid).softening(split.angle, mode)),
             strength=float(np.linalg.norm(system.sigma * mode)),
             threshold=float(mode @ split.fluctuation),
             momentum=float(mode @ split.momentum / (mode @ mode)),
@@ -52,6 +53,16 @@ class Slip(NamedTuple):
     def unit(self) -> float:
         """s √b, the distance that q wanders while the angle slips."""
         return self.strength * self.time**0.5
+
+    @property
+    def gain(self) -> float:
+        """The action that it costs to go that much further."""
+        return self.momentum * self.unit
+
+    @property
+    def inertia(self) -> float:
+        """The time for which the mode coasts, over b."""
+        return self.mass / (self.damping * self.time)
 
     def drift(self, correlation_time: float) -> float:
         """How fast q decays at the fold, in that unit per b."""

@@ -1,6 +1,5 @@
 """Arguments and results as JSON plus plain arrays, and back."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -16,11 +15,11 @@ from rarevents._sampling.direct import Sample
 from rarevents._sampling.rare import RareSample
 from rarevents._theory.prediction import Prediction
 from rarevents._theory.reductions import Overload
-from rarevents._theory.splits import Split
+from rarevents._theory.splits import Split, SplitList
 
 Arrays = dict[str, NDArray[Any]]
 
-# The only classes that a file can name. A field added to one needs a default, for older files.
+# The only classes that a file can name. A new field needs the default None, for older files.
 _RESULTS: dict[str, type] = {
     kind.__name__: kind for kind in [Sample, RareSample, Prediction, OptimalPath, Overload, Split]
 }
@@ -71,7 +70,8 @@ def _fields(value: Any) -> dict[str, Any]:
             "correlation_time": value.correlation_time,
         }
     if type(value) in _RESULTS.values():
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        # A field that is None is left out, so that a new one does not rename older runs.
+        return {name: item for name, item in vars(value).items() if item is not None}
     raise ValueError(
         f"a {type(value).__name__} cannot be stored; use numbers, text, arrays, lists, "
         "dictionaries with text keys, or the library's own classes"
@@ -81,7 +81,8 @@ def _fields(value: Any) -> dict[str, Any]:
 def decode(data: Any, arrays: Arrays) -> Any:
     """The inverse of `encode`; tuples come back as lists."""
     if isinstance(data, list):
-        return [decode(item, arrays) for item in data]
+        items = [decode(item, arrays) for item in data]
+        return SplitList(items) if {type(item) for item in items} == {Split} else items
     if not isinstance(data, dict):
         return data
     if data["type"] == "float":

@@ -1,0 +1,151 @@
+"""The search for the likeliest folds: which lines are worth following, and in what order."""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from rarevents import _checks as check
+from rarevents._checks import Floats, Ints, Pause, no_pause
+from rarevents._model.grid import Grid, line_names, network_of
+from rarevents._model.system import System
+
+from .fluctuation_cost import Cost
+from .folds import WINDOW, Fold, NoFoldError, fold_from_line, headroom, injected, opening
+
+TOO_RARE = 300.0  # the action beyond which no sampler can check a theory
+_MOST_FOLDS = 100
+_PROBES = 128  # noise patterns from which the variance across every line is estimated
+_SAFETY = 4.0  # a line is followed if its linear estimate is within this factor of mattering
+_SPARE_SEARCHES = 25  # for the later ranks; the search for the first has no limit
+
+
+def likeliest_folds(
+    system: System, count: int | None = None, window: float = WINDOW, pause: Pause = no_pause
+) -> tuple[list[Fold], list[str]]:
+    """The folds within `window` of the least action, and the doubts about that list.
+
+    Several folds can cut off the same area, with different lines in the lead, and all add to the
+    rate. With `count`, the list has the likeliest fold of so many areas instead.
+    """
+    check.instance("system", system, System)
+    search = _Search(system, count or _MOST_FOLDS, np.inf if count else window, by_area=bool(count))
+    search.run(system.sigma, pause)
+    if search.found and not search.cost.gaussian:
+        search.run(widened(search.cost, search.ranked()[-1].action + WINDOW), pause)
+    least = min((fold.action for fold in search.found.values()), default=np.inf)
+    lines: dict[str, list[Ints]] = {}
+    for line, error in search.failed.items():
+        if error.matters(least):
+            lines.setdefault(str(error), []).append(search.network.ends[line])
+    doubts = [
+        f"the search for a fold failed from line "
+        f"{check.listing(line_names(system.grid.labels, np.array(ends)))}: {reason}"
+        for reason, ends in lines.items()
+    ]
+    if search.found:
+        return search.ranked(), doubts
+    if doubts:
+        raise RuntimeError(f"{doubts[0]}. No other line leads to one; use sample")
+    raise ValueError("the noise reaches no fold of this grid: no line that it loads gives way")
+
+
+class _Search:
+    def __init__(self, system: System, count: int, window: float, by_area: bool) -> None:
+        self.window, self.by_area = window, by_area
+        self.grid, self.cost, self.count = system.grid, Cost.of(system), count
+        self.network = network_of(self.grid)
+        self.stiffness = self.network.stiffness(self.grid.operating_point())
+        self.needed = headroom(self.grid)
+        self.known: list[Floats] = []
+        self.failed: dict[int, NoFoldError] = {}
+        self.found: dict[bytes, Fold] = {}
+        self.tried: set[tuple[int, int]] = set()
+
+    def ranked(self) -> list[Fold]:
+        best = sorted(self.found.values(), key=lambda fold: fold.action)[: self.count]
+        return [fold for fold in best if fold.action <= best[0].action + self.window]
+
+    def run(self, sigma: Floats, pause: Pause) -> None:
+        for line, side in self._candidates(sigma):
+            pause()
+            self.tried.add((line, side))
+            try:
+                fold = fold_from_line(self.grid, self.cost, line, 1 - 2 * side, self.known)
+            except NoFoldError as error:
+                self.failed[line] = min(error, self.failed.get(line, error), key=lambda e: e.action)
+                continue
+            if fold:
+                self.known.append(self.network.across(fold.mode))
+                key = (exporting_area(self.grid, fold) if self.by_area else fold.mode).tobytes()
+                twin = self.found.get(key)
+                self.found[key] = twin if twin and twin.action <= fold.action else fold
+
+    def _bound(self) -> float:
+        """The estimate beyond which a line no longer matters."""
+        if not (ranked := self.ranked()):
+            return np.inf
+        if len(self.tried) >= _SPARE_SEARCHES + 2 * max(len(ranked), min(self.count, 20)):
+            return _SAFETY * ranked[0].action
+        full = len(ranked) == self.count
+        return _SAFETY * (ranked[-1].action if full else ranked[0].action + self.window)
+
+    def _candidates(self, sigma: Floats) -> Iterator[tuple[int, int]]:
+        """Lines and directions by their linear estimate, which is refined only when it is due."""
+        variance = self._variances(sigma)
+        lines = np.flatnonzero(variance > 1e-18 * variance.max())
+        rough = self.needed[lines] ** 2 / variance[lines, None] / self.cost.correlation_time
+        queue = [
+            (rough[k, side], False, int(lines[k]), side) for k, side in np.ndindex(rough.shape)
+        ]
+        heapq.heapify(queue)
+        while queue and queue[0][0] < self._bound():
+            _, refined, line, side = heapq.heappop(queue)
+            if (line, side) in self.tried:
+                continue
+            if refined:
+                yield line, side
+                continue
+            mode, stiffness = opening(self.grid, self.stiffness, line)
+            target = stiffness * self.needed[line, side]
+            momentum = self.cost.cheapest((1 - 2 * side) * mode, target)
+            if momentum is not None:
+                heapq.heappush(queue, (self.cost.actions(momentum).sum(), True, line, side))
+
+    def _variances(self, sigma: Floats) -> Floats:
+        """Σ (σ_i ∂θ/∂p_i)² for the angle θ across each line; estimated if the nodes are many."""
+        noisy = np.flatnonzero(sigma)
+        patterns = np.zeros((len(sigma), min(len(noisy), _PROBES)))
+        if len(noisy) <= _PROBES:
+            patterns[noisy] = np.diag(sigma[noisy])
+        else:
+            signs = np.random.default_rng(0).choice([-1, 1], (len(noisy), _PROBES))
+            patterns[noisy] = sigma[noisy, None] * signs / np.sqrt(_PROBES)
+        response = self.network.across(self.stiffness.solve(injected(self.grid, patterns)))
+        return np.sum(response**2, axis=1)
+
+
+def exporting_area(grid: Grid, fold: Fold) -> np.ndarray:
+    """Of the mode's level sets that cut its leading line, the one with least capacity left."""
+    network = network_of(grid)
+    rank = np.unique(-fold.mode.round(7), return_inverse=True)[1]
+    first, last = np.sort(rank[network.ends], axis=1).T
+    forward = np.sign(network.across(fold.mode))
+    left = network.capacity * (1 - forward * np.sin(network.across(fold.angle)))
+    spare = np.cumsum(np.bincount(first, left, len(rank)) - np.bincount(last, left, len(rank)))
+    return rank <= first[fold.line] + np.argmin(spare[first[fold.line] : last[fold.line]])
+
+
+def widened(cost: Cost, action: float) -> Floats:
+    """The σ of a Gaussian noise that reaches as far as each node's own, for this action."""
+    gaussian = np.sqrt(action / cost.correlation_time) * 2 / np.where(cost.sigma > 0, cost.sigma, 1)
+    reach = np.zeros_like(gaussian)
+    for sign in (1, -1):
+        low, high = np.zeros_like(gaussian), gaussian
+        for _ in range(20):
+            middle = (low + high) / 2
+            with np.errstate(over="ignore"):
+                beyond = cost.actions(sign * middle) > action
+            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        reach = np.maximum(reach, np.abs(cost.fluctuation(sign * low)))
+    return np.maximum(cost.sigma, reach / np.sqrt(action * cost.correlation_time))
