@@ -5,11 +5,12 @@ import unicodedata
 
 import numpy as np
 import pytest
-from cases import DIRECT, GAUSSIAN, RARE, pair
+from cases import DIRECT, GAUSSIAN, PULSES, RARE, WIND, pair
 
 import rarevents as rv
 
 
+@pytest.mark.filterwarnings("ignore:.*much of the variance is in jumps")
 @pytest.mark.parametrize("row", DIRECT + RARE[1:], ids=lambda row: f"{row[0]}-{row[1]}")
 def test_prediction_is_close_to_every_reference(row):
     tolerance = 0.05 if row[2] is GAUSSIAN else 0.15
@@ -21,6 +22,9 @@ def test_prediction_is_close_to_every_reference(row):
     [
         (rv.brazil("a", 1.0, correlation_time=1), "not slow"),
         (rv.System(pair(inertia=30), 0.03), "inertia matters"),
+        (rv.System(pair(inertia=3), 0.03, WIND), "overshoot"),
+        (rv.brazil("a", 0.05, rv.Noise([5, -5], [0.02, 0.02])), "variance is in jumps"),
+        (rv.brazil("a", 0.02, WIND, 30), "fades"),
         (rv.brazil("a", 1e-4), "extrapolated"),
     ],
 )

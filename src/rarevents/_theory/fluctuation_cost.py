@@ -41,6 +41,11 @@ def _built_up(noise: Noise, j: Floats) -> Floats:
     return noise.cgf(j) / np.where(j == 0, 1, j)
 
 
+def _built_up_slope(noise: Noise, j: Floats) -> Floats:
+    j = np.where(np.abs(j) < 1e-12, 1e-12, j)
+    return (noise.cgf(j, 1) - _built_up(noise, j)) / j
+
+
 def _spent(noise: Noise, j: Floats) -> Floats:
     """C(j) − ∫₀^j C(u) du / u"""
     x = j[..., None] * noise.sizes
@@ -77,6 +82,10 @@ class Cost:
 
     def fluctuation(self, momentum: Floats) -> Floats:
         return self.correlation_time * self.sigma * self.each(_built_up, momentum)
+
+    def variance(self, momentum: Floats) -> Floats:
+        """dp/dλ, the variance of p among the paths that build it up."""
+        return self.correlation_time * self.sigma**2 * self.each(_built_up_slope, momentum)
 
     def actions(self, momentum: Floats) -> Floats:
         return self.correlation_time * self.each(_spent, momentum)
