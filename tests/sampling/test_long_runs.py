@@ -59,3 +59,10 @@ def test_progress_shows_and_ctrl_c_stops_a_run():
             assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize("method", [rv.sample, rv.sample_rare])
+def test_time_limit_holds_during_the_preparation_too(monkeypatch, method):
+    monkeypatch.setattr(long_runs, "_GRACE", 0)
+    with pytest.raises(TimeoutError, match="still being prepared"):
+        method(rv.brazil("a", 0.05), time_limit=1e-9)

@@ -2,11 +2,15 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
-from cases import PULSES, RARE, agrees, pair
+from cases import GAUSSIAN, PULSES, RARE, agrees, pair
 
 import rarevents as rv
+from booktools.comparisons import altered
+from booktools.meshes import at_action, random_mesh
 from rarevents._sampling import direct, long_runs, rare
+from rarevents._theory.search import likeliest_folds
 
 STAR = rv.Grid([0.9, -1.8, 0.9], 0.01, [0.1, 100, 0.1], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
 
@@ -26,13 +30,15 @@ def test_rare_sampling_matches_the_references(row):
         rv.brazil("c", 0.0275),
         rv.brazil("a", 1.0, correlation_time=1),
         rv.brazil("b", 0.14, PULSES, 10),
+        rv.brazil("a", 1.0, rv.Noise([0.3, -0.05], [8, 100]), 1),
+        altered(rv.brazil("a", 0.92, correlation_time=1), inertia=10),
         rv.System(pair(0.9, inertia=0, damping=0.1), [0.02, 0], PULSES, 10),
     ],
-    ids=["six sources", "fast noise", "jumps", "no inertia"],
+    ids=["six sources", "fast noise", "jumps", "frequent jumps", "resonance", "no inertia"],
 )
 def test_rare_sampling_agrees_with_direct_sampling(system):
     run, direct = rv.sample_rare(system, 0.02), rv.sample(system, 2000)
-    assert run.method == "weighted ensemble"
+    assert run.method == "importance sampling"
     assert agrees(run, direct.mean, direct.stderr)
     assert not agrees(run, 1.25 * direct.mean, direct.stderr)
 
@@ -76,10 +82,10 @@ def test_rare_result_depends_on_the_seed_alone(monkeypatch):
 
 
 def test_estimate_of_a_few_weights_is_refused(monkeypatch):
-    monkeypatch.setattr(rare, "_MOST_BLOCKS", 1)
+    monkeypatch.setattr(rare, "_MOST_WINDOWS", 1)
     monkeypatch.setattr(rare, "_FEWEST_EFFECTIVE", 10_000)
     with pytest.raises(RuntimeError, match="a few weights dominate"):
-        rv.sample_rare(rv.brazil("a", 0.05), 0.2)
+        rv.sample_rare(rv.brazil("a", 0.04), 0.2)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +93,59 @@ def test_estimate_of_a_few_weights_is_refused(monkeypatch):
     [
         (0.05, {"rtol": 3}, ValueError, "rtol must lie between 0 and 1"),
         (0.001, {}, ValueError, "too large to sample; use predict"),
-        (0.05, {"rtol": 1e-4, "time_limit": 0.1}, TimeoutError, "at least .* blocks"),
+        (0.05, {"rtol": 1e-4, "time_limit": 0.1}, TimeoutError, "of about .* windows"),
     ],
 )
 def test_impossible_requests_are_refused(sigma, options, error, message):
     with pytest.raises(error, match=message):
         rv.sample_rare(rv.brazil("a", sigma), **options)
+
+
+def hide_the_likeliest(monkeypatch):
+    def all_but_the_first(system, **_):
+        return likeliest_folds(system, 4)[0][1:], []
+
+    monkeypatch.setattr(rare, "likeliest_folds", all_but_the_first)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        rv.System(STAR, [0.003, 0, 0.002]),
+        rv.System(STAR, [0.003, 0, 0.0029]),
+        rv.System(STAR, [0.002, 0, 0.002], [GAUSSIAN, GAUSSIAN, PULSES]),
+        rv.System(STAR, [0.03, 0, 0.02], correlation_time=1),
+        *(at_action(random_mesh(seed), 10) for seed in (7, 10)),
+    ],
+    ids=["far likelier", "a little likelier", "by jumps", "fast noise", "mesh", "lattice"],
+)
+def test_a_split_that_theory_misses_is_found_all_the_same(monkeypatch, system):
+    informed = rv.sample_rare(system, 0.04)
+    hide_the_likeliest(monkeypatch)
+    assert agrees(rv.sample_rare(system, 0.04, seed=1), informed.mean, informed.stderr)
+
+
+def test_without_scouting_the_missed_split_would_go_unnoticed(monkeypatch):
+    system = rv.System(STAR, [0.003, 0, 0.0029])
+    informed = rv.sample_rare(system, 0.05)
+    hide_the_likeliest(monkeypatch)
+    monkeypatch.setattr(rare, "unlisted_folds", lambda *_: [])
+    assert not agrees(rv.sample_rare(system, 0.05), informed.mean, informed.stderr)
+
+
+def test_a_way_out_that_is_no_fold_is_refused_or_doubted():
+    """Round a ring, the angle across a very weak line passes π long before anything folds."""
+    coupling = np.diag([1.0] * 4, 1) + np.diag([0.01], 4)
+    ring = rv.Grid([0.6, 0, 0, 0, -0.6], 0.01, 0.3, coupling + coupling.T)
+    system = rv.System(ring, [0.014, 0, 0, 0, 0.014])
+    for method in (rv.sample_rare, rv.predict):
+        with pytest.raises((RuntimeError, rv.ApproximationWarning), match="passes π before"):
+            method(system)
+
+
+def test_error_bars_cover_the_truth():
+    system = rv.brazil("a", 0.4, PULSES, 3)
+    truth = rv.sample_rare(system, 0.01, seed=1000).mean
+    runs = [rv.sample_rare(system, 0.1, seed) for seed in range(40)]
+    errors = np.array([(run.mean - truth) / run.stderr for run in runs])
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(1, abs=3.5 / np.sqrt(2 * 40))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import digamma
 
 from rarevents import _checks as check
 from rarevents._checks import Floats, Ints
@@ -99,7 +100,7 @@ def sample(
     samples, seed = check.integer("samples", samples, 1), check.integer("seed", seed, 0)
     began = time.perf_counter()
     with Runner(executor, time_limit, progress) as runner:
-        dt = checked_step(system, scheme, dt)
+        dt = checked_step(system, scheme, dt, runner.keep_limit)
         times, lines = run_to_splits(stepper(system, scheme, dt), seed, range(samples), runner)
     return Sample(times, system.grid.lines[lines], dt, scheme, seed, time.perf_counter() - began)
 
@@ -112,7 +113,7 @@ def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> 
         new_batch(steps.swing, steps.kicks, seed, first, end - first)
         for first, end in itertools.pairwise(bounds)
     ]
-    advance(steps.swing, steps.kicks, batches[0], 0, False)  # compile here, where Ctrl-C works
+    runner.compile(advance, steps.swing, steps.kicks, batches[0], 0, False)
     work, outlook = partial(_advanced, steps), partial(_outlook, numbers, steps.dt)
     batches = runner.finish(work, batches, outlook)
     counts = np.concatenate([batch.steps for batch in batches])
@@ -144,7 +145,12 @@ def _outlook(numbers: range, dt: float, batches: list[Batch]) -> Outlook:
         f"{done:,} of {numbers.stop:,} trajectories have split. "
         f"The mean time is {bound} {format_time(mean)}"
     )
-    share = (numbers.start + events) / numbers.stop
+    # A batch ends with its slowest trajectory, so its last lanes take a harmonic number of means.
+    sizes = np.array([len(batch.steps) for batch in batches])
+    last = sizes.clip(max=LANES)
+    means = (sizes - last) / LANES + digamma(last + 1) + np.euler_gamma
+    clocks = sum(int(batch.counters[CLOCK]) for batch in batches)
+    share = (numbers.start + LANES * clocks * dt / mean) / (numbers.start + LANES * means.sum())
     advice = "Ask for fewer samples or for stronger noise"
     return Outlook(done, numbers.stop, "samples", share, status, advice)
 

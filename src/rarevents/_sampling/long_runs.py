@@ -9,9 +9,9 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from tqdm import tqdm
 
@@ -20,8 +20,10 @@ from rarevents._units import format_time
 from rarevents._warnings import LongRunWarning
 
 SLICE = 0.2  # seconds
-PATIENCE = 3.0  # seconds before a run is judged
+PATIENCE = 3.0  # seconds before a run is last
 LONG = 300.0  # seconds: a run expected to take longer says so
+_GRACE = 1.0  # seconds past the limit, in the hope of an estimate
+_MOST_TASKS = 1024  # at once on a user's executor
 
 Item = TypeVar("Item")
 
@@ -68,7 +70,27 @@ class Runner:
         self.limit = math.inf if time_limit is None else check.positive("time_limit", time_limit)
         self.own, self.pool = executor is None, executor or ThreadPoolExecutor(cores())
         self.progress, self.warned = progress, False
-        self.elapsed = 0.0  # in slices, which leaves out the compilation
+        self._began = time.perf_counter()
+        self._working = 0.0  # seconds in slices
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start, without the compilation."""
+        return time.perf_counter() - self._began
+
+    def compile(self, kernel: Callable[..., Any], *arguments: Any) -> None:
+        """Call a kernel once: here, where Ctrl-C works, and off the clock."""
+        began = time.perf_counter()
+        kernel(*arguments)
+        self._began += time.perf_counter() - began
+
+    def keep_limit(self) -> None:
+        """For the work before the first slice, which takes seconds on a large grid."""
+        if self.elapsed >= self.limit + _GRACE:
+            raise TimeoutError(
+                f"time_limit reached: after {self.elapsed:.1f} s, the run is still being prepared, "
+                "so its length is unknown. Raise time_limit"
+            )
 
     def __enter__(self) -> "Runner":
         return self
@@ -90,34 +112,38 @@ class Runner:
         outlook: Callable[[list[State]], Outlook],
     ) -> list[State]:
         """Replace each state by work(state), a slice at a time, until all are finished."""
-        states = list(states)
-        while running := [k for k, state in enumerate(states) if not state.finished]:
-            self._judge(outlook(states))
-            began = time.perf_counter()
-            futures = {k: self.pool.submit(work, states[k]) for k in running}
-            try:
-                for k, future in futures.items():
-                    states[k] = future.result()
-            finally:
-                self.elapsed += time.perf_counter() - began
-                for future in futures.values():
-                    if not future.done():
-                        future.cancel()
+        states, last = list(states), time.perf_counter()
+        waiting = [k for k in reversed(range(len(states))) if not states[k].finished]
+        running: dict[Future[State], int] = {}
+        try:
+            while waiting or running:
+                # Few at a time, since a state that is under way can be large.
+                while waiting and len(running) < (cores() + 1 if self.own else _MOST_TASKS):
+                    k = waiting.pop()
+                    running[self.pool.submit(work, states[k])] = k
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    states[k := running.pop(future)] = future.result()
+                    waiting += [k] * (not states[k].finished)
+                self._working += (now := time.perf_counter()) - last
+                last = now
+                if waiting or running:
+                    self._judge(outlook(states))
+        finally:
+            for future in running:
+                future.cancel()
         return states
 
     def _judge(self, outlook: Outlook) -> None:
         """Show the progress, give up at the time limit, and warn once of a long run."""
         self._bar.total, self._bar.unit = outlook.total, f" {outlook.unit}"
         self._bar.update(outlook.done - self._bar.n)
-        if not self.elapsed:
-            return
-        needed = self.elapsed / min(outlook.share, 1)
+        needed = self.elapsed + self._working * max(1 / outlook.share - 1, 0)
         report = (
             f"after {self.elapsed:.1f} s, {outlook.status}, so the run would take "
             f"{'about' if outlook.done else 'at least'} {format_time(needed)}. {outlook.advice}"
         )
         if self.elapsed >= self.limit:
             raise TimeoutError(f"time_limit reached: {report}, or raise time_limit")
-        if self.elapsed >= PATIENCE and (needed > LONG or not outlook.done) and not self.warned:
+        if self._working >= PATIENCE and (needed > LONG or not outlook.done) and not self.warned:
             self.warned = True
             warnings.warn(f"{report}; Ctrl-C stops the run", LongRunWarning, stacklevel=5)

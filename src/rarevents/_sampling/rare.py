@@ -12,21 +12,26 @@ import numpy as np
 from rarevents import _checks as check
 from rarevents._checks import Floats
 from rarevents._model.system import System
-from rarevents._sampling.kernel.ensemble import Walkers, evolve, new_walkers
-from rarevents._sampling.kernel.stepping import Batch, copied, new_batch
-from rarevents._theory.splits import TOO_RARE, WINDOW, relevant_splits
+from rarevents._theory.folds import WINDOW
+from rarevents._theory.search import TOO_RARE, likeliest_folds
 from rarevents._units import format_time
 
 from .direct import run_to_splits
-from .long_runs import Outlook, Runner, sliced
-from .rare_plan import Guide, Plan, plan
+from .kernel.playing import Events, at_rest, normals, play
+from .kernel.simd import LANES
+from .long_runs import Outlook, Runner
 from .scheme import Stepper, stepper
+from .scouting import heated, mended, unlisted_folds
 from .step_size import accurate_step, check_nodes
+from .tilts import Guide, Tilt, Timing
+from .windows import Outcome, Plan, Windows, advanced, new_windows
 
-_REPLICAS = 48
 _NOT_RARE = 4.5  # the action below which splits are sampled directly
-_FEWEST_EFFECTIVE = 50
-_MOST_BLOCKS = 20_000
+_SCOUTS, _FEWEST_SIGHTINGS = 192, 24
+_FIRST_ROUND, _LARGEST_ROUND = 512, 2**16  # windows
+_FEWEST_EFFECTIVE = 100
+_POOR, _MENDINGS = 0.1, 3  # effective samples per window below which tilts are added, so often
+_MOST_WINDOWS = 2**18  # without so many effective ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +41,16 @@ class RareSample:
     Attributes
     ----------
     mean, stderr
-        In seconds. The error comes from the spread of independent ensembles.
+        In seconds. The error comes from the spread of independent windows.
     effective_samples
-        The number of equal contributions that would be as concentrated as the actual ones, each of
-        which is one ensemble's over one correlation time. A direct run counts its samples.
+        The number of equal contributions that would be as concentrated as the actual ones. A
+        direct run counts its samples.
     method
-        "weighted ensemble", or "direct" where splits were not rare.
+        "importance sampling", or "direct" where splits were not rare.
     dt, seed
         As used.
     simulated, seconds
-        The cost: seconds of the grid's time over all walkers, and of wall-clock time.
+        The cost: seconds of the grid's time over all windows, and of wall-clock time.
     """
 
     mean: float
@@ -71,17 +76,6 @@ class _Estimate(NamedTuple):
     simulated: float
 
 
-class _Replica(NamedTuple):
-    batch: Batch
-    walkers: Walkers
-    tally: Floats  # (block, 2): the weight that split, and the sum of the living weight
-    blocks: int = 0  # to reach
-
-    @property
-    def finished(self) -> bool:
-        return len(self.tally) >= self.blocks
-
-
 def sample_rare(
     system: System,
     rtol: float = 0.03,
@@ -93,28 +87,37 @@ def sample_rare(
 ) -> RareSample:
     """The mean time of the full swing equations, to a standard error of at most `rtol` of it.
 
-    Independent weighted ensembles measure the steady rate at which probability leaks into a split.
+    It runs short windows in which the noise is pushed towards a fold, and weighs each split by how
+    much likelier the push made it. Beforehand, strong noise looks for folds that theory has missed.
     If splits are not rare, it samples directly. An estimate that rests on a few large weights
     raises `RuntimeError`. The other arguments are as for `sample`.
     """
     rtol, seed = check.fraction("rtol", rtol), check.integer("seed", seed, 0)
     began = time.perf_counter()
     with Runner(executor, time_limit, progress) as runner:
-        guides = [Guide.of(system, split) for split in relevant_splits(system)]
-        action = min(guide.action for guide in guides)
-        if action > TOO_RARE:
+        guides = _guides(system, runner)
+        if (action := guides[0].action) > TOO_RARE:
             raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
         check_nodes(system, "implicit")
-        if action < _NOT_RARE:
-            method, dt = "direct", accurate_step(system)
-            found = _directly(stepper(system, "implicit", dt), rtol, seed, runner)
-        else:
+        found = None
+        if action >= _NOT_RARE:
             # A bias of a quarter of the standard error will do, up to 0.7 %.
-            dt = accurate_step(system, TOO_RARE, bias=min(rtol / 4, 0.007))
-            setup = plan(system, [each for each in guides if each.action < action + WINDOW], dt)
-            method, found = "weighted ensemble", _by_ensembles(setup, rtol, seed, runner)
+            dt = accurate_step(system, TOO_RARE, min(rtol / 4, 0.007), runner.keep_limit)
+            method, found = "importance sampling", _Run(system, dt, rtol, seed, runner).of(guides)
+        if found is None:
+            method, dt = "direct", accurate_step(system, pause=runner.keep_limit)
+            found = _directly(stepper(system, "implicit", dt), rtol, seed, runner)
     seconds = time.perf_counter() - began
     return RareSample(**found._asdict(), method=method, dt=dt, seed=seed, seconds=seconds)
+
+
+def _guides(system: System, runner: Runner) -> list[Guide]:
+    """For the folds that the search lists, likeliest first."""
+    folds, _ = likeliest_folds(system, pause=runner.keep_limit)
+    # Fast noise costs some folds more than others, and so can promote one from further down.
+    if (extra := Guide.of(system, folds[0]).action - folds[0].action) > 2:
+        folds, _ = likeliest_folds(system, window=WINDOW + extra, pause=runner.keep_limit)
+    return sorted((Guide.of(system, fold) for fold in folds), key=lambda guide: guide.action)
 
 
 def _directly(steps: Stepper, rtol: float, seed: int, runner: Runner) -> _Estimate:
@@ -129,65 +132,122 @@ def _directly(steps: Stepper, rtol: float, seed: int, runner: Runner) -> _Estima
         count = math.ceil(1.2 * count * (stderr / mean / rtol) ** 2)
 
 
-def _by_ensembles(setup: Plan, rtol: float, seed: int, runner: Runner) -> _Estimate:
-    """Extend independent ensembles until they agree well enough."""
-    swing, kicks, settling = setup.steps.swing, setup.steps.kicks, setup.settling
-    walkers = new_walkers(swing, kicks, setup.ladders, setup.walkers)
-    replicas = [
-        _Replica(new_batch(swing, kicks, seed, k << 32, 1), walkers, np.zeros((0, 2)))
-        for k in range(_REPLICAS)
-    ]
-    _extended(
-        setup._replace(rows=0), replicas[0]._replace(blocks=1)
-    )  # compile here, where Ctrl-C works
+class _Tally(NamedTuple):
+    """Sums over the weights of windows."""
 
-    blocks, interval = settling + 4, setup.ladders.steps * setup.steps.dt
-    while True:
-        replicas = [each._replace(blocks=blocks) for each in replicas]
-        replicas = runner.finish(partial(_extended, setup), replicas, _outlook)
-        tally = np.array([each.tally for each in replicas])
-        mean, error, effective = _mean_time(tally, settling, interval)
-        if error <= rtol and effective >= _FEWEST_EFFECTIVE:
-            simulated = _REPLICAS * blocks * setup.rows * interval * setup.walkers
-            return _Estimate(mean, mean * error, effective, simulated)
-        if blocks >= _MOST_BLOCKS and (effective < _FEWEST_EFFECTIVE or error > 0.2):
-            raise RuntimeError(
-                f"a few weights dominate the estimate ({effective:.1f} effective samples), so "
-                "it cannot be trusted. This happens on very lightly damped grids; use sample"
-            )
-        growth = min(max(1.15 * (error / rtol) ** 2, _FEWEST_EFFECTIVE / effective, 1.2), 6)
-        blocks = settling + math.ceil((blocks - settling) * growth)
+    windows: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+
+    def plus(self, weights: Floats) -> "_Tally":
+        sums = self.total + float(weights.sum()), self.squares + float(weights @ weights)
+        return _Tally(self.windows + len(weights), *sums)
+
+    @property
+    def effective(self) -> float:
+        return self.total**2 / self.squares if self.squares else 1.0
+
+    @property
+    def error(self) -> float:
+        """The standard error of their mean, as a share of it."""
+        return math.sqrt(max(1 / self.effective - 1 / self.windows, 0))
 
 
-def _outlook(replicas: list[_Replica]) -> Outlook:
-    done, total = np.sum([(len(each.tally), each.blocks) for each in replicas], axis=0).tolist()
-    status = f"{done:,} of at least {total:,} blocks are done"
-    return Outlook(done, total, "blocks", done / total, status, "Raise rtol")
+class _Run:
+    """One estimate by windows, and what it has cost so far."""
 
+    def __init__(self, system: System, dt: float, rtol: float, seed: int, runner: Runner) -> None:
+        self.system, self.dt, self.rtol, self.seed, self.runner = system, dt, rtol, seed, runner
+        self.rounds, self.windows, self.simulated = 0, 0, 0.0
+        self.needed = _SCOUTS + max(_FIRST_ROUND, 2 / rtol**2)  # windows, as far as is known
 
-def _extended(setup: Plan, replica: _Replica) -> _Replica:
-    """The replica after one slice of work towards its blocks. It changes no argument."""
-    steps, ladders, replica = map(copied, (setup.steps, setup.ladders, replica))
-    batch, walkers, tally, blocks = replica
-    sums = list(tally)
-    for _ in sliced(range(len(tally), blocks)):
-        block = np.zeros((setup.rows, 2))
-        evolve(steps.swing, steps.kicks, ladders, batch, walkers, block)
-        sums.append(block.sum(axis=0))
-    return _Replica(batch, walkers, np.reshape(sums, (-1, 2)), blocks)
+    def of(self, guides: list[Guide]) -> _Estimate | None:
+        """None if direct sampling turns out to be the better way."""
+        guides = self._scouted(guides)
+        if guides[0].action < _NOT_RARE:
+            return None
+        return self._estimate([each for each in guides if each.action < guides[0].action + WINDOW])
 
+    def _scouted(self, guides: list[Guide]) -> list[Guide]:
+        """With the folds that strong noise leads to, until it finds no likelier one."""
+        heat = 1.7
+        while (action := guides[0].action) >= _NOT_RARE:
+            timing = Timing.of(guides, self.system.correlation_time, self.dt)
+            still = np.zeros(len(timing.blocks))
+            untilted = Tilt(still, np.zeros(np.count_nonzero(self.system.sigma)), still)
+            plan = Plan.of(heated(self.system, action, heat), timing, [untilted], np.ones(1))
+            events = self._round(plan, _SCOUTS).events
+            known = [guide.fold for guide in guides]
+            folds = unlisted_folds(self.system, known, events, self.runner.keep_limit)
+            guides = guides + [Guide.of(self.system, fold) for fold in folds]
+            guides.sort(key=lambda guide: guide.action)
+            if guides[0].action > action - 1:
+                if np.sum(events.step >= 0) >= _FEWEST_SIGHTINGS:
+                    break
+                heat *= 2
+        return guides
 
-def _mean_time(tally: Floats, settling: int, interval: float) -> tuple[float, float, float]:
-    """The mean time, its relative error and the effective samples, from all replicas' tallies."""
-    split, alive = tally[:, settling:].transpose(2, 0, 1)
-    if not split.any():
-        return math.inf, math.inf, 1.0
-    rate = split.sum() / (alive.sum() + split.sum() / 2) / interval
-    shares = split / split.sum()
-    error = np.sqrt(len(tally)) * np.std(
-        shares.sum(axis=1) - alive.sum(axis=1) / alive.sum(), ddof=1
-    )
-    # A run starts at p = 0, so the steady rate sets in late: add the time spent until it has.
-    early_split, early_alive = tally[:, :settling].sum(axis=1).mean(axis=0)
-    mean = (early_alive + early_split / 2) * interval + max(0, 1 - early_split) / rate
-    return float(mean), float(error), float(1 / np.sum(shares**2))
+    def _estimate(self, guides: list[Guide]) -> _Estimate | None:
+        """Add windows until their mean is sharp enough."""
+        system, action = self.system, guides[0].action
+        timing = Timing.of(guides, system.correlation_time, self.dt)
+        shares = np.exp(-0.7 * np.array([guide.action - action for guide in guides]))
+        tilts = [Tilt.of(system, guide, timing, self.runner.keep_limit) for guide in guides]
+        plan = Plan.of(system, timing, tilts, shares / shares.sum())
+        tally, more, mendings = _Tally(), _FIRST_ROUND, 0
+        while True:
+            outcome = self._round(plan, more)
+            tally = tally.plus(np.exp(outcome.log_weight + action))  # near 1, so that squares fit
+            efficiency = tally.effective / tally.windows
+            if efficiency < _POOR and mendings < _MENDINGS:
+                before, plan = plan, mended(system, plan, outcome, self.runner.keep_limit)
+                mendings += 1
+                if plan is not before:
+                    tally, more = _Tally(), min(2 * more, 4 * _FIRST_ROUND)
+                    continue
+            # The error of widely spread weights is itself uncertain, so they need more of them.
+            fewest = _FEWEST_EFFECTIVE * (4 if efficiency < _POOR / 2 else 1)
+            growth = max((tally.error / self.rtol) ** 2, fewest / tally.effective)
+            wait = math.exp(action) * tally.windows / tally.total if tally.total else math.inf
+            if growth <= 1:
+                break
+            if (growth - 1) * tally.windows * timing.length > 2 * wait / self.rtol**2:
+                return None
+            if tally.windows >= _MOST_WINDOWS and tally.effective < _FEWEST_EFFECTIVE:
+                raise RuntimeError(
+                    f"a few weights dominate the estimate ({tally.effective:.1f} effective "
+                    "samples), so it cannot be trusted. This happens on very lightly damped "
+                    "grids; use sample"
+                )
+            self.needed = self.windows + tally.windows * (growth - 1)
+            more = math.ceil(tally.windows * np.clip(1.05 * growth - 1, 0.1, 8))
+        if wait < 20 * timing.length:
+            return None
+        # Windows that split before they count are lost, which makes the wait longer by their
+        # history. And a run starts at p = 0, which gives it ln 2 correlation times of grace.
+        mean = wait - timing.history * timing.block + math.log(2) * system.correlation_time
+        return _Estimate(mean, mean * tally.error, tally.effective, self.simulated)
+
+    def _round(self, plan: Plan, count: int) -> Outcome:
+        self.rounds += 1
+        nothing = np.zeros((0, len(plan.sigma), 1, LANES))
+        self.runner.compile(play, plan.swing, *at_rest(plan.swing, 1), 1.0, nothing, 0)
+        self.runner.compile(normals, np.random.default_rng(0), (0,))
+        bundles = new_windows(plan, min(count, _LARGEST_ROUND), (self.seed, self.rounds))
+        bundles = self.runner.finish(partial(advanced, plan), bundles, partial(self._outlook, plan))
+        events, log_weights, credits = zip(*(bundle.outcome for bundle in bundles), strict=True)
+        joined = Events(*map(np.concatenate, zip(*events, strict=True)))
+        self.windows += len(joined.step)
+        self.simulated += len(joined.step) * plan.timing.length
+        return Outcome(joined, np.concatenate(log_weights), np.hstack(credits))
+
+    def _outlook(self, plan: Plan, bundles: list[Windows]) -> Outlook:
+        blocks = plan.timing.blocks
+        first = blocks.index(-plan.timing.history)  # the noise before that costs little
+        shares = [max(each.done - first, 0.01) / (len(blocks) - first) for each in bundles]
+        done = self.windows + sum(shares) * bundles[0].counts.sum()
+        total = max(self.needed, self.windows + len(bundles) * bundles[0].counts.sum())
+        status = f"{done:,.0f} of about {total:,.0f} windows are done"
+        return Outlook(
+            math.ceil(done), math.ceil(total), "windows", done / total, status, "Raise rtol"
+        )

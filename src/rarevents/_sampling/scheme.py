@@ -30,8 +30,6 @@ STABILIZER = 0.27
 # which their sum is as good as Gaussian (its skewness is 1e-3).
 _FREQUENT, _GAUSSIAN = 0.2, 1e6
 
-Marks = dict[int, np.ndarray]
-
 
 class Stepper(NamedTuple):
     swing: Swing
@@ -40,10 +38,9 @@ class Stepper(NamedTuple):
     dt: float
 
 
-def stepper(system: System, scheme: str, dt: float, without: Marks | None = None) -> Stepper:
-    """`without` marks the jumps of each node that the caller applies; their drift is kept."""
-    swing, position = _swing(system, scheme, dt)
-    return copied(Stepper(swing, _kicks(system, scheme, dt, without or {}), position, dt))
+def stepper(system: System, scheme: str, dt: float) -> Stepper:
+    swing, position = new_swing(system, scheme, dt)
+    return copied(Stepper(swing, _kicks(system, scheme, dt), position, dt))
 
 
 def _rows(matrix: sparse.sparray) -> Rows:
@@ -51,7 +48,7 @@ def _rows(matrix: sparse.sparray) -> Rows:
     return Rows(rows.indptr.astype(np.uint64), rows.indices.astype(np.uint64), rows.data)
 
 
-def _swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
+def new_swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
     grid, network, noisy = system.grid, network_of(system.grid), system.sigma > 0
     mass, drag = grid.inertia / dt**2, grid.damping / dt
     if scheme == "euler":
@@ -79,13 +76,14 @@ def _swing(system: System, scheme: str, dt: float) -> tuple[Swing, Ints]:
     return swing, position
 
 
-def _kicks(system: System, scheme: str, dt: float, without: Marks) -> Kicks:
-    lapse = dt / system.correlation_time
-    if scheme == "euler":
-        decay, shrink = 1 - lapse, 1.0
-    else:  # a kick decays during the rest of its step
-        decay, shrink = np.exp(-lapse), np.sqrt(-np.expm1(-2 * lapse) / (2 * lapse))
+def relaxation(lapse: float) -> tuple[float, float]:
+    """Over `lapse` correlation times: the decay of p, and of a kick in the rest of its step."""
+    return np.exp(-lapse), np.sqrt(-np.expm1(-2 * lapse) / (2 * lapse))
 
+
+def _kicks(system: System, scheme: str, dt: float) -> Kicks:
+    lapse = dt / system.correlation_time
+    decay, shrink = (1 - lapse, 1.0) if scheme == "euler" else relaxation(lapse)
     noisy = np.flatnonzero(system.sigma)
     drift, variance = np.zeros((2, len(noisy) + len(noisy) % 2))
     rare, tables = [], []  # arrays whose rows are weight, jump and source
@@ -95,8 +93,7 @@ def _kicks(system: System, scheme: str, dt: float, without: Marks) -> Kicks:
         smooth, seldom = expected > _GAUSSIAN, expected < _FREQUENT
         variance[source] = noise.brownian * strength**2 * dt + (expected * jump**2)[smooth].sum()
         drift[source] = -(expected * jump)[~smooth].sum()
-        here = seldom & ~without.get(int(node), np.False_)
-        rare.append(np.array([expected, jump, np.full(len(jump), source)])[:, here])
+        rare.append(np.array([expected, jump, np.full(len(jump), source)])[:, seldom])
         for k in np.flatnonzero(~smooth & ~seldom):
             counts, chances = _poisson(expected[k])
             tables.append(np.array([chances, jump[k] * counts, np.full(len(counts), source)]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents import _checks as check
-from rarevents._checks import Floats
+from rarevents._checks import Floats, Pause, no_pause
 from rarevents._model.grid import Grid, network_of
 from rarevents._model.system import System
 from rarevents._warnings import CoarseStepWarning
@@ -37,7 +37,7 @@ class Modes(NamedTuple):
     headroom: Floats  # the q that takes the line to π/2
 
 
-def line_modes(system: System) -> Modes:
+def line_modes(system: System, pause: Pause = no_pause) -> Modes:
     grid, network = system.grid, network_of(system.grid)
     rest = grid.operating_point()
     stiffness = network.stiffness(rest)
@@ -46,6 +46,7 @@ def line_modes(system: System) -> Modes:
     weight = grid.damping + grid.inertia / system.correlation_time
     blocks = []
     for first in range(0, len(network.capacity), 128):  # in blocks, to bound the memory
+        pause()
         dipoles = network.incidence[first : first + 128].T.toarray()
         shape = stiffness.solve(dipoles)
         compliance = (dipoles * shape).sum(axis=0)
@@ -67,7 +68,10 @@ def line_modes(system: System) -> Modes:
 
 
 def accurate_step(
-    system: System, largest_action: float = _LARGEST_ACTION, bias: float = _BIAS
+    system: System,
+    largest_action: float = _LARGEST_ACTION,
+    bias: float = _BIAS,
+    pause: Pause = no_pause,
 ) -> float:
     """The implicit scheme's step for a bias well under 1 %, to two digits.
 
@@ -75,7 +79,7 @@ def accurate_step(
     the response of ln(mean time) to that, and to the coarse view of p. The factor before each term
     bounds what step refinement shows on grids where that term dominates.
     """
-    mass, damping, stiffness, capacity, strength, jump, headroom = line_modes(system)
+    mass, damping, stiffness, capacity, strength, jump, headroom = line_modes(system, pause)
     alpha = 1 / system.correlation_time
     friction = damping + mass * alpha
     # headroom² / (2 variance of stiffness * x), which is the action of a Gaussian noise
@@ -137,14 +141,14 @@ def check_nodes(system: System, scheme: str) -> None:
         )
 
 
-def checked_step(system: System, scheme: str, dt: float | None) -> float:
+def checked_step(system: System, scheme: str, dt: float | None, pause: Pause = no_pause) -> float:
     """The step to take: `dt` if the scheme can take it, or the default."""
     if scheme not in ("implicit", "euler"):
         raise ValueError(f'scheme must be "implicit" or "euler", but is {scheme!r}')
     dt = None if dt is None else check.positive("dt", dt)
     check_nodes(system, scheme)
     if scheme == "implicit":
-        default = accurate_step(system)
+        default = accurate_step(system, pause=pause)
         if dt is not None and dt > 2 * default:
             message = f"dt = {dt:g} s may bias the mean by over 1 %; the default is {default:g} s"
             warnings.warn(message, CoarseStepWarning, stacklevel=3)

@@ -75,8 +75,6 @@ class Lanes(NamedTuple):
     solved: Floats  # scratch
     fluctuation: Floats  # p of each source
     chance: Floats  # scratch
-    push: Floats  # in rare sampling, the shift of each source's normals
-    log_weight: Floats  # and the likelihood ratio that pays for it
     stream: NDArray[np.uint64]
     number: Ints  # the trajectory in each lane
     born: Ints  # the clock at its start
@@ -126,16 +124,23 @@ def _start(swing: Swing, kicks: Kicks, batch: Batch, lane: int) -> None:
 
 
 @inlined
+def split_line(swing: Swing, lanes: Any, lane: int) -> int:
+    """The line whose angle is furthest beyond π in this lane, or -1."""
+    widest, split = np.pi, -1
+    for line in range(len(swing.ends)):
+        i, j = swing.ends[line, 0], swing.ends[line, 1]
+        across = abs(lanes.angle[i, lane] - lanes.angle[j, lane])
+        if not across <= widest:
+            widest, split = across, line
+    return split
+
+
+@inlined
 def _replace_split(swing: Swing, kicks: Kicks, batch: Batch) -> None:
     """Record each trajectory that has passed π, and start the next in its lane."""
     lanes = batch.lanes
     for lane in range(LANES):
-        widest, split = np.pi, -1
-        for line in range(len(swing.ends)):
-            i, j = swing.ends[line, 0], swing.ends[line, 1]
-            across = abs(lanes.angle[i, lane] - lanes.angle[j, lane])
-            if not across <= widest:
-                widest, split = across, line
+        split = split_line(swing, lanes, lane)
         if split >= 0:
             index = lanes.number[lane]
             if index < len(batch.steps):
@@ -146,7 +151,7 @@ def _replace_split(swing: Swing, kicks: Kicks, batch: Batch) -> None:
 
 
 @inlined
-def sines(swing: Swing, lanes: Lanes, wrap: bool) -> Any:
+def sines(swing: Swing, lanes: Any, wrap: bool) -> Any:
     """Set the sine across each line, and return each lane's widest angle across a line."""
     widest = spread(0.0)
     for line in range(len(swing.ends)):
@@ -169,7 +174,7 @@ def _subtract(total: Any, matrix: Rows, row: int, table: Floats) -> Any:
 
 
 @inlined
-def move(swing: Swing, lanes: Lanes) -> None:
+def move(swing: Swing, lanes: Any) -> None:
     """Solve A a = F − γ w / dt by substitution, and advance the angles."""
     for node in range(len(swing.power)):
         force = swing.power[node] - swing.drag[node] * load(lanes.change, node)
@@ -186,22 +191,18 @@ def move(swing: Swing, lanes: Lanes) -> None:
 
 
 @inlined
-def _diffuse(kicks: Kicks, lanes: Lanes, source: int, normal: Any, tilted: bool) -> None:
-    if tilted:  # shift the normal, and weigh the trajectory by the ratio of the two densities
-        push = load(lanes.push, source)
-        store(lanes.log_weight, 0, load(lanes.log_weight, 0) - push * (normal + 0.5 * push))
-        normal = normal + push
+def _diffuse(kicks: Kicks, lanes: Lanes, source: int, normal: Any) -> None:
     relaxed = kicks.decay * load(lanes.fluctuation, source) + kicks.drift[source]
     store(lanes.fluctuation, source, relaxed + kicks.deviation[source] * normal)
 
 
 @inlined
-def kick(kicks: Kicks, lanes: Lanes, tilted: bool) -> None:
+def _kick(kicks: Kicks, lanes: Lanes) -> None:
     """Advance p by its decay, its Brownian part and its frequent jumps."""
     for source in range(0, len(kicks.drift), 2):
         one, another = normal_pairs(lanes.stream)
-        _diffuse(kicks, lanes, source, one, tilted)
-        _diffuse(kicks, lanes, source + 1, another, tilted)
+        _diffuse(kicks, lanes, source, one)
+        _diffuse(kicks, lanes, source + 1, another)
     for table in range(1, len(kicks.bounds) - 1):
         first, count = kicks.bounds[table], kicks.bounds[table + 1] - kicks.bounds[table]
         store(lanes.chance, 0, uniforms(lanes.stream))
@@ -211,7 +212,7 @@ def kick(kicks: Kicks, lanes: Lanes, tilted: bool) -> None:
 
 
 @inlined
-def jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
+def _jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
     """Apply the rare jumps of this step, and return the clock of the next."""
     soonest = NEVER
     for lane in range(LANES):
@@ -221,13 +222,6 @@ def jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
             _schedule_jump(kicks, lanes, lane)
         soonest = min(soonest, lanes.due[lane])
     return soonest
-
-
-@inlined
-def start_lanes(swing: Swing, kicks: Kicks, batch: Batch) -> None:
-    if batch.counters[STARTED] == 0:
-        for lane in range(LANES):
-            _start(swing, kicks, batch, lane)
 
 
 def compiled(function: Callable[..., None]) -> Callable[..., None]:
@@ -249,7 +243,9 @@ def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool)
     With `through`, trajectories run on after their split and nothing is recorded.
     """
     lanes, counters = batch.lanes, batch.counters
-    start_lanes(swing, kicks, batch)
+    if counters[STARTED] == 0:
+        for lane in range(LANES):
+            _start(swing, kicks, batch, lane)
     end, next_jump = counters[CLOCK] + steps, 0
     while counters[FINISHED] < len(batch.steps):
         widest = sines(swing, lanes, through)
@@ -260,9 +256,9 @@ def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool)
         if counters[CLOCK] == end:
             break
         move(swing, lanes)
-        kick(kicks, lanes, False)
+        _kick(kicks, lanes)
         if next_jump <= counters[CLOCK]:
-            next_jump = jump(kicks, lanes, counters[CLOCK])
+            next_jump = _jump(kicks, lanes, counters[CLOCK])
         counters[CLOCK] += 1
 
 
@@ -277,8 +273,6 @@ def new_batch(swing: Swing, kicks: Kicks, seed: int, first: int, count: int) -> 
         solved=nodes,
         fluctuation=np.zeros((len(kicks.drift), LANES)),
         chance=np.zeros((1, LANES)),
-        push=np.zeros((len(kicks.drift), LANES)),
-        log_weight=np.zeros((1, LANES)),
         stream=np.zeros((4, LANES), np.uint64),
         number=counts,
         born=counts,

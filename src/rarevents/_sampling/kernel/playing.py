@@ -1,0 +1,94 @@
+"""The step of `stepping` with kicks that the caller supplies, and fast normals to make them of."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rarevents._checks import Floats, Ints
+
+from .random_numbers import inlined, normal_pairs
+from .simd import LANES, any_above, load, store
+from .stepping import Swing, compiled, copied, move, sines, split_line
+
+
+class Motion(NamedTuple):
+    """Trajectories as (pack, row, lane) arrays, or one pack of them as (row, lane) arrays."""
+
+    angle: Floats
+    change: Floats
+    fluctuation: Floats
+    sine: Floats  # scratch, for all packs
+    solved: Floats  # likewise
+
+
+class Events(NamedTuple):
+    """The first split of each trajectory."""
+
+    step: Ints  # -1 until it comes
+    line: Ints
+    fluctuation: Floats  # (trajectory, source)
+
+
+@inlined
+def _record(swing: Swing, lanes: Motion, events: Events, first: int, clock: int) -> None:
+    """Note each split, and put its trajectory back to rest, where its numbers stay finite."""
+    for lane in range(LANES):
+        line, number = split_line(swing, lanes, lane), first + lane
+        if line < 0:
+            continue
+        if events.step[number] < 0:
+            events.step[number], events.line[number] = clock, line
+            for source in range(len(lanes.fluctuation)):
+                events.fluctuation[number, source] = lanes.fluctuation[source, lane]
+        for source in range(len(lanes.fluctuation)):
+            lanes.fluctuation[source, lane] = 0.0
+        for node in range(len(swing.rest)):
+            lanes.angle[node, lane], lanes.change[node, lane] = swing.rest[node], 0.0
+
+
+@compiled
+def play(
+    swing: Swing, motion: Motion, events: Events, decay: float, kicks: Floats, clock: int
+) -> None:
+    """Advance in place from the step `clock`, by `kicks` of shape (step, source, pack, lane)."""
+    for pack in range(len(motion.angle)):
+        angle, change, p = motion.angle[pack], motion.change[pack], motion.fluctuation[pack]
+        lanes = Motion(angle, change, p, motion.sine, motion.solved)
+        for step in range(len(kicks)):
+            if any_above(sines(swing, lanes, False), np.pi):
+                _record(swing, lanes, events, pack * LANES, clock + step)
+                sines(swing, lanes, False)
+            move(swing, lanes)
+            for source in range(len(p)):
+                store(p, source, decay * load(p, source) + load(kicks[step, source], pack))
+
+
+def at_rest(swing: Swing, packs: int) -> tuple[Motion, Events]:
+    nodes, sources, count = len(swing.rest), int(swing.source.max()) + 1, packs * LANES
+    still = np.zeros((packs, nodes, LANES))
+    motion = Motion(
+        angle=still + swing.rest[:, None],
+        change=still,
+        fluctuation=np.zeros((packs, sources, LANES)),
+        sine=np.zeros((len(swing.ends), LANES)),
+        solved=still[0],
+    )
+    none = np.full(count, -1, np.int64)
+    return copied(motion), copied(Events(none, none, np.zeros((count, sources))))
+
+
+@compiled
+def _fill(stream: Any, table: Floats) -> None:
+    for row in range(0, len(table), 2):
+        one, another = normal_pairs(stream)
+        store(table, row, one)
+        store(table, row + 1, another)
+
+
+def normals(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Standard normals, several times faster than from `random` itself, which seeds them."""
+    count = math.prod(shape)
+    table = np.empty((2 * math.ceil(count / (2 * LANES)), LANES))
+    _fill(random.integers(2**64, size=(4, LANES), dtype=np.uint64), table)
+    return table.ravel()[:count].reshape(shape)

@@ -1,0 +1,206 @@
+"""Short windows of the stationary noise, tilted towards a fold, and what a split in one counts.
+
+The same path could have come from any of the tilts, placed at any time. With L the likelihood ratio
+of one such placement up to the split, and w the share of windows that its tilt gets, a split adds
+1 / Σ w ∫ L dt to the rate. The mean of that is the true rate of splits, whatever the tilts are.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.special import logsumexp
+
+from rarevents._checks import Floats, Ints
+from rarevents._model.noise import Noise
+from rarevents._model.system import System
+from rarevents._theory.fluctuation_cost import noise_groups
+
+from .kernel.playing import Events, Motion, at_rest, normals, play
+from .kernel.simd import LANES
+from .kernel.stepping import Swing, copied
+from .long_runs import sliced
+from .scheme import new_swing, relaxation
+from .tilts import Tilt, Timing
+
+_CHUNK = 2**17  # kicks that are drawn at once, few enough to stay in the cache
+_CHUNK_STEPS = 2**24  # of a line, few enough for Ctrl-C and the time limit
+
+
+class Plan(NamedTuple):
+    """What all windows of a run share."""
+
+    swing: Swing
+    sigma: Floats  # of each source
+    noises: list[tuple[Noise, Ints]]  # with their sources
+    correlation_time: float
+    timing: Timing
+    tilts: list[Tilt]
+    shares: Floats
+
+    @classmethod
+    def of(cls, system: System, timing: Timing, tilts: list[Tilt], shares: Floats) -> "Plan":
+        noisy = np.flatnonzero(system.sigma)
+        noises: list[tuple[Noise, Ints]] = [
+            (noise, np.searchsorted(noisy, nodes)) for noise, nodes in noise_groups(system)
+        ]
+        swing = copied(new_swing(system, "implicit", timing.dt)[0])
+        return cls(
+            swing, system.sigma[noisy], noises, system.correlation_time, timing, tilts, shares
+        )
+
+
+class Windows(NamedTuple):
+    """Windows that are run together. The last axis of an array is the window."""
+
+    key: tuple[int, ...]  # seeds their noise
+    counts: Ints  # for each tilt
+    done: int = 0  # blocks
+    start: Floats | float = 0.0  # p where the angles start
+    sums: tuple[Floats, ...] = ()  # (block, tilt, window): direction · ∫ ξ dt
+    state: tuple[Motion, Events] | None = None
+    outcome: "Outcome | None" = None
+
+    @property
+    def finished(self) -> bool:
+        return self.outcome is not None
+
+
+class Outcome(NamedTuple):
+    events: Events
+    log_weight: Floats  # of what each window adds to the rate
+    credit: Floats  # (tilt, window): each tilt's share of the likelihood of the split
+
+
+def new_windows(plan: Plan, count: int, key: tuple[int, ...]) -> list[Windows]:
+    """At least `count` windows, each with a random tilt, in bundles that no machine changes."""
+    size = LANES * int(np.clip(600 // len(plan.swing.ends), 1, 8))
+    bundles = -(-count // size)
+    totals = np.random.default_rng(key).multinomial(bundles * size, plan.shares)
+    tilts = np.repeat(np.arange(len(totals)), totals).reshape(bundles, size)
+    counts = (np.bincount(row, minlength=len(totals)) for row in tilts)
+    return [Windows((*key, 1 + number), row) for number, row in enumerate(counts)]
+
+
+def advanced(plan: Plan, windows: Windows) -> Windows:
+    """The windows after one slice of work. It changes no argument, so an executor may repeat it."""
+    swing, size = copied(plan.swing), int(windows.counts.sum())
+    motion, events = map(copied, windows.state or at_rest(swing, size // LANES))
+    timing, start, sums, done = plan.timing, windows.start, windows.sums, windows.done
+    first = timing.blocks.index(-timing.history)
+    decay, shrink = relaxation(timing.dt / plan.correlation_time)
+    directions, fading = np.array([tilt.direction for tilt in plan.tilts]), _fading(timing, decay)
+
+    for blocks in sliced(chunk for chunk in _chunks(plan, size) if chunk.start >= windows.done):
+        random = np.random.Generator(np.random.SFC64((*windows.key, 1 + blocks.start)))
+        stride = 1 if blocks.start < first else timing.stride
+        kicks = _increments(plan, windows.counts, blocks, stride, random)
+        totals = kicks.sum(axis=1)
+        sums, done = (*sums, directions @ totals), blocks.stop
+        if blocks.start < first:
+            start = start + _left_over(plan, totals, first - np.array(blocks), random)
+            continue
+        clock = (blocks.start - first) * timing.stride
+        kicks = kicks.reshape(-1, len(plan.sigma), size)
+        kicks *= shrink * plan.sigma[:, None]
+        if len(now := fading[clock : clock + len(kicks)]):
+            kicks[: len(now)] += now[:, None, None] * start
+        play(swing, motion, events, decay, kicks.reshape(*kicks.shape[:2], -1, LANES), clock)
+
+    if done < len(timing.blocks):
+        return Windows(windows.key, windows.counts, done, start, sums, (motion, events))
+    return Windows(windows.key, windows.counts, done, outcome=_outcome(plan, events, sums))
+
+
+def _chunks(plan: Plan, size: int) -> list[range]:
+    """The positions of the blocks, in runs that end where the angles start."""
+    timing, room = plan.timing, _CHUNK // (size * len(plan.sigma))
+    first, end = timing.blocks.index(-timing.history), len(timing.blocks)
+    steps = min(room, _CHUNK_STEPS // (size * len(plan.swing.ends)))
+    parts = [(range(first), max(1, room)), (range(first, end), max(1, steps // timing.stride))]
+    return [part[k : k + length] for part, length in parts for k in range(0, len(part), length)]
+
+
+def _increments(
+    plan: Plan, counts: Ints, blocks: range, stride: int, random: np.random.Generator
+) -> Floats:
+    """∫ ξ dt under each window's tilt, by (block, step, source, window)."""
+    dt, size = plan.timing.block / stride, int(counts.sum())
+    found = normals(random, (len(blocks), stride, len(plan.sigma), size))
+    part = slice(blocks.start, blocks.stop)
+    j = np.stack([np.outer(each.profile[part], each.direction) for each in plan.tilts], axis=-1)
+    deviation, drift = np.zeros((len(plan.sigma), 1)), np.zeros(j.shape)
+    for noise, sources in plan.noises:
+        deviation[sources] = math.sqrt(noise.brownian * dt)
+        drift[:, sources] = dt * (noise.brownian * j[:, sources] - noise.rates @ noise.sizes)
+    found *= deviation
+    found += drift.repeat(counts, axis=-1)[:, None]
+    for noise, sources in plan.noises:
+        for k in np.flatnonzero(counts) if len(noise.sizes) else ():
+            expected = dt * noise.rates * np.exp(j[:, sources, k, None] * noise.sizes)
+            mine = found[..., counts[:k].sum() : counts[: k + 1].sum()]
+            _add_jumps(mine, sources, noise.sizes, expected, random)
+    return found
+
+
+def _add_jumps(
+    found: Floats, sources: Ints, sizes: Floats, expected: Floats, random: np.random.Generator
+) -> None:
+    """`expected` is their mean number in a step, by (block, source, size)."""
+    blocks, stride, _, count = found.shape
+    frequent = expected.max(axis=(0, 1)) > 1
+    for k in np.flatnonzero(frequent):
+        shape = blocks, stride, len(sources), count
+        found[:, :, sources] += sizes[k] * random.poisson(expected[:, None, :, None, k], shape)
+    # The others are counted for the whole array at once, and scattered over it.
+    ladder = np.cumsum(expected * ~frequent)
+    rungs = ladder[-1] * np.sort(random.random(random.poisson(ladder[-1] * stride * count)))
+    block, source, kind = np.unravel_index(np.searchsorted(ladder, rungs), expected.shape)
+    step, window = np.divmod(random.integers(stride * count, size=len(block)), count)
+    np.add.at(found, (block, step, sources[source], window), sizes[kind])
+
+
+def _left_over(plan: Plan, totals: Floats, ages: Ints, random: np.random.Generator) -> Floats:
+    """What the noise of these blocks leaves of p where the angles start, `ages` blocks later."""
+    decay, shrink = relaxation(plan.timing.block / plan.correlation_time)
+    left = np.tensordot(shrink * decay ** (ages - 1), totals, 1)
+    if ages[0] == plan.timing.blocks.index(-plan.timing.history):
+        # What came before the first block has faded so far that its variance is all that counts.
+        spread = math.sqrt(plan.correlation_time / 2) * decay ** ages[0]
+        left += random.normal(0, spread, left.shape)
+    return plan.sigma[:, None] * left
+
+
+def _fading(timing: Timing, decay: float) -> Floats:
+    """Kicks that bring in the initial p gently. All at once, it would make the angles overshoot."""
+    steps = timing.fade * timing.stride
+    ramp = np.sin(np.linspace(0, np.pi / 2, steps + 1)) ** 2
+    return np.diff(ramp) * decay ** np.arange(1, steps + 1)
+
+
+def _outcome(plan: Plan, events: Events, sums: tuple[Floats, ...]) -> Outcome:
+    timing, count = plan.timing, len(events.step)
+    # The split is seen after the step that caused it.
+    block = (events.step - 1) // timing.stride - timing.history
+    counted = np.flatnonzero((events.step > 0) & (block >= -timing.early))
+    lags = np.arange(timing.late + timing.reach + 1)
+    before = block[counted] - timing.blocks.start - lags[:, None]
+    noise = np.concatenate(sums)[before, :, counted]  # (lag, window, tilt)
+
+    def placed(values: Floats) -> Floats:
+        """By (the split's block as the tilt counts it, lag)."""
+        earliest = timing.blocks.index(-timing.early)
+        return toeplitz(values[earliest:], np.pad(values[earliest::-1], (0, len(lags)))[lags])
+
+    log_ratios = np.array(
+        [
+            logsumexp(placed(each.profile) @ noise[..., k] - placed(each.cgf).sum(1)[:, None], 0)
+            for k, each in enumerate(plan.tilts)
+        ]
+    )
+    log_ratios += np.log(plan.shares * timing.block)[:, None]
+    log_weight, credit = np.full(count, -np.inf), np.zeros((len(plan.tilts), count))
+    log_weight[counted] = -logsumexp(log_ratios, 0)
+    credit[:, counted] = np.exp(log_ratios + log_weight[counted])
+    return Outcome(events, log_weight, credit)
