@@ -21,8 +21,8 @@ from ._paths.optimal_path import OptimalPath as OptimalPath
 from ._paths.optimal_path import optimal_path as optimal_path
 from ._sampling.direct import Sample as Sample
 from ._sampling.direct import sample as sample
-from ._sampling.rare import RareSample as RareSample
-from ._sampling.rare import sample_rare as sample_rare
+from ._sampling.rare.estimate import RareSample as RareSample
+from ._sampling.rare.estimate import sample_rare as sample_rare
 from ._sampling.trajectory import Trajectory as Trajectory
 from ._sampling.trajectory import trajectory as trajectory
 from ._theory.prediction import Prediction as Prediction

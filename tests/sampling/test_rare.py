@@ -9,7 +9,8 @@ from cases import GAUSSIAN, PULSES, RARE, agrees, pair
 import rarevents as rv
 from booktools.comparisons import altered
 from booktools.meshes import at_action, random_mesh
-from rarevents._sampling import direct, long_runs, rare
+from rarevents._sampling import direct, long_runs
+from rarevents._sampling.rare import estimate, rounds
 from rarevents._theory.search import likeliest_folds
 
 STAR = rv.Grid([0.9, -1.8, 0.9], 0.01, [0.1, 100, 0.1], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
@@ -64,7 +65,7 @@ def test_direct_run_that_must_grow_keeps_its_samples_and_its_clock(monkeypatch):
         asked.append((numbers, runner.elapsed))
         return direct.run_to_splits(steps, seed, numbers, runner)
 
-    monkeypatch.setattr(rare, "run_to_splits", spy)
+    monkeypatch.setattr(estimate, "run_to_splits", spy)
     run = rv.sample_rare(system, 0.11, seed=3)
     (first, _), (second, elapsed) = asked
     assert (first.start, second.start, second.stop) == (0, first.stop, run.effective_samples)
@@ -82,8 +83,8 @@ def test_rare_result_depends_on_the_seed_alone(monkeypatch):
 
 
 def test_estimate_of_a_few_weights_is_refused(monkeypatch):
-    monkeypatch.setattr(rare, "_MOST_WINDOWS", 1)
-    monkeypatch.setattr(rare, "_FEWEST_EFFECTIVE", 10_000)
+    monkeypatch.setattr(rounds, "_MOST_WINDOWS", 1)
+    monkeypatch.setattr(rounds, "_FEWEST_EFFECTIVE", 10_000)
     with pytest.raises(RuntimeError, match="a few weights dominate"):
         rv.sample_rare(rv.brazil("a", 0.04), 0.2)
 
@@ -105,7 +106,7 @@ def hide_the_likeliest(monkeypatch):
     def all_but_the_first(system, **_):
         return likeliest_folds(system, 4)[0][1:], []
 
-    monkeypatch.setattr(rare, "likeliest_folds", all_but_the_first)
+    monkeypatch.setattr(estimate, "likeliest_folds", all_but_the_first)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +130,7 @@ def test_without_scouting_the_missed_split_would_go_unnoticed(monkeypatch):
     system = rv.System(STAR, [0.003, 0, 0.0029])
     informed = rv.sample_rare(system, 0.05)
     hide_the_likeliest(monkeypatch)
-    monkeypatch.setattr(rare, "unlisted_folds", lambda *_: [])
+    monkeypatch.setattr(rounds, "unlisted_folds", lambda *_: [])
     assert not agrees(rv.sample_rare(system, 0.05), informed.mean, informed.stderr)
 
 

@@ -79,8 +79,8 @@ def fold_from_line(
     """The likeliest fold that opening a line in the direction `sign` leads to.
 
     None means that there is nothing new: the noise cannot open that line, or the way leads to a
-    fold whose mode is `known`, across the lines.
-    If neither of two methods converges, it raises `NoFoldError`.
+    fold whose mode is `known`, across the lines. If neither of two methods converges, it raises
+    `NoFoldError`.
     """
     rest = grid.operating_point()
     try:

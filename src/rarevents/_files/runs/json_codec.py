@@ -12,7 +12,7 @@ from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._paths.optimal_path import OptimalPath
 from rarevents._sampling.direct import Sample
-from rarevents._sampling.rare import RareSample
+from rarevents._sampling.rare.estimate import RareSample
 from rarevents._theory.prediction import Prediction
 from rarevents._theory.reductions import Overload
 from rarevents._theory.splits import Split, SplitList

@@ -1,32 +1,23 @@
-"""The mean time to desynchronization where it is far too long to wait for."""
+"""Rounds of windows: first to scout, and then until their mean is sharp enough."""
 
 import math
-import time
-from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rarevents import _checks as check
 from rarevents._checks import Floats
 from rarevents._model.system import System
+from rarevents._sampling.kernel.playing import Events, at_rest, normals, play
+from rarevents._sampling.kernel.simd import LANES
+from rarevents._sampling.long_runs import Outlook, Runner
 from rarevents._theory.folds import WINDOW
-from rarevents._theory.search import TOO_RARE, likeliest_folds
-from rarevents._units import format_time
 
-from .direct import run_to_splits
-from .kernel.playing import Events, at_rest, normals, play
-from .kernel.simd import LANES
-from .long_runs import Outlook, Runner
-from .scheme import Stepper, stepper
 from .scouting import heated, mended, unlisted_folds
-from .step_size import accurate_step, check_nodes
 from .tilts import Guide, Tilt, Timing
 from .windows import Outcome, Plan, Windows, advanced, new_windows
 
-_NOT_RARE = 4.5  # the action below which splits are sampled directly
+NOT_RARE = 4.5  # the action below which splits are sampled directly
 _SCOUTS, _FEWEST_SIGHTINGS = 192, 24
 _FIRST_ROUND, _LARGEST_ROUND = 512, 2**16  # windows
 _FEWEST_EFFECTIVE = 100
@@ -34,102 +25,11 @@ _POOR, _MENDINGS = 0.1, 3  # effective samples per window below which tilts are 
 _MOST_WINDOWS = 2**18  # without so many effective ones
 
 
-@dataclass(frozen=True, eq=False)
-class RareSample:
-    """An estimate of the mean time to desynchronization.
-
-    Attributes
-    ----------
-    mean, stderr
-        In seconds. The error comes from the spread of independent windows.
-    effective_samples
-        The number of equal contributions that would be as concentrated as the actual ones. A
-        direct run counts its samples.
-    method
-        "importance sampling", or "direct" where splits were not rare.
-    dt, seed
-        As used.
-    simulated, seconds
-        The cost: seconds of the grid's time over all windows, and of wall-clock time.
-    """
-
-    mean: float
-    stderr: float
-    effective_samples: float
-    method: str
-    dt: float
-    seed: int
-    simulated: float
-    seconds: float
-
-    def __repr__(self) -> str:
-        return (
-            f"Mean time {format_time(self.mean, self.stderr)} "
-            f"({self.method}, {self.effective_samples:,.0f} effective samples)"
-        )
-
-
-class _Estimate(NamedTuple):
+class Estimate(NamedTuple):
     mean: float
     stderr: float
     effective_samples: float
     simulated: float
-
-
-def sample_rare(
-    system: System,
-    rtol: float = 0.03,
-    seed: int = 0,
-    *,
-    executor: Executor | None = None,
-    time_limit: float | None = None,
-    progress: bool = True,
-) -> RareSample:
-    """The mean time of the full swing equations, to a standard error of at most `rtol` of it.
-
-    It runs short windows in which the noise is pushed towards a fold, and weighs each split by how
-    much likelier the push made it. Beforehand, strong noise looks for folds that theory has missed.
-    If splits are not rare, it samples directly. An estimate that rests on a few large weights
-    raises `RuntimeError`. The other arguments are as for `sample`.
-    """
-    rtol, seed = check.fraction("rtol", rtol), check.integer("seed", seed, 0)
-    began = time.perf_counter()
-    with Runner(executor, time_limit, progress) as runner:
-        guides = _guides(system, runner)
-        if (action := guides[0].action) > TOO_RARE:
-            raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
-        check_nodes(system, "implicit")
-        found = None
-        if action >= _NOT_RARE:
-            # A bias of a quarter of the standard error will do, up to 0.7 %.
-            dt = accurate_step(system, TOO_RARE, min(rtol / 4, 0.007), runner.keep_limit)
-            method, found = "importance sampling", _Run(system, dt, rtol, seed, runner).of(guides)
-        if found is None:
-            method, dt = "direct", accurate_step(system, pause=runner.keep_limit)
-            found = _directly(stepper(system, "implicit", dt), rtol, seed, runner)
-    seconds = time.perf_counter() - began
-    return RareSample(**found._asdict(), method=method, dt=dt, seed=seed, seconds=seconds)
-
-
-def _guides(system: System, runner: Runner) -> list[Guide]:
-    """For the folds that the search lists, likeliest first."""
-    folds, _ = likeliest_folds(system, pause=runner.keep_limit)
-    # Fast noise costs some folds more than others, and so can promote one from further down.
-    if (extra := Guide.of(system, folds[0]).action - folds[0].action) > 2:
-        folds, _ = likeliest_folds(system, window=WINDOW + extra, pause=runner.keep_limit)
-    return sorted((Guide.of(system, fold) for fold in folds), key=lambda guide: guide.action)
-
-
-def _directly(steps: Stepper, rtol: float, seed: int, runner: Runner) -> _Estimate:
-    """Add trajectories until their mean is sharp enough."""
-    times: Floats = np.zeros(0)
-    count = max(100, math.ceil(1.2 / rtol**2))
-    while True:
-        times = np.append(times, run_to_splits(steps, seed, range(len(times), count), runner)[0])
-        mean, stderr = float(times.mean()), float(times.std(ddof=1) / np.sqrt(count))
-        if stderr <= rtol * mean:
-            return _Estimate(mean, stderr, count, float(times.sum()))
-        count = math.ceil(1.2 * count * (stderr / mean / rtol) ** 2)
 
 
 class _Tally(NamedTuple):
@@ -153,25 +53,25 @@ class _Tally(NamedTuple):
         return math.sqrt(max(1 / self.effective - 1 / self.windows, 0))
 
 
-class _Run:
+class Rounds:
     """One estimate by windows, and what it has cost so far."""
 
     def __init__(self, system: System, dt: float, rtol: float, seed: int, runner: Runner) -> None:
         self.system, self.dt, self.rtol, self.seed, self.runner = system, dt, rtol, seed, runner
         self.rounds, self.windows, self.simulated = 0, 0, 0.0
-        self.needed = _SCOUTS + max(_FIRST_ROUND, 2 / rtol**2)  # windows, as far as is known
+        self.needed = _SCOUTS + max(_FIRST_ROUND, 3.5 / rtol**2)  # windows, as far as is known
 
-    def of(self, guides: list[Guide]) -> _Estimate | None:
+    def estimate(self, guides: list[Guide]) -> Estimate | None:
         """None if direct sampling turns out to be the better way."""
         guides = self._scouted(guides)
-        if guides[0].action < _NOT_RARE:
+        if guides[0].action < NOT_RARE:
             return None
-        return self._estimate([each for each in guides if each.action < guides[0].action + WINDOW])
+        return self._sharpened([each for each in guides if each.action < guides[0].action + WINDOW])
 
     def _scouted(self, guides: list[Guide]) -> list[Guide]:
         """With the folds that strong noise leads to, until it finds no likelier one."""
         heat = 1.7
-        while (action := guides[0].action) >= _NOT_RARE:
+        while (action := guides[0].action) >= NOT_RARE:
             timing = Timing.of(guides, self.system.correlation_time, self.dt)
             still = np.zeros(len(timing.blocks))
             untilted = Tilt(still, np.zeros(np.count_nonzero(self.system.sigma)), still)
@@ -187,7 +87,7 @@ class _Run:
                 heat *= 2
         return guides
 
-    def _estimate(self, guides: list[Guide]) -> _Estimate | None:
+    def _sharpened(self, guides: list[Guide]) -> Estimate | None:
         """Add windows until their mean is sharp enough."""
         system, action = self.system, guides[0].action
         timing = Timing.of(guides, system.correlation_time, self.dt)
@@ -226,7 +126,7 @@ class _Run:
         # Windows that split before they count are lost, which makes the wait longer by their
         # history. And a run starts at p = 0, which gives it ln 2 correlation times of grace.
         mean = wait - timing.history * timing.block + math.log(2) * system.correlation_time
-        return _Estimate(mean, mean * tally.error, tally.effective, self.simulated)
+        return Estimate(mean, mean * tally.error, tally.effective, self.simulated)
 
     def _round(self, plan: Plan, count: int) -> Outcome:
         self.rounds += 1

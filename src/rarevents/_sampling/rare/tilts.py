@@ -18,7 +18,8 @@ from rarevents._model.system import System
 from rarevents._theory.fluctuation_cost import Cost
 from rarevents._theory.folds import Fold
 from rarevents._theory.slip import Slip
-from rarevents._theory.swinging import swinging_noise
+
+from .swinging import swinging_noise
 
 
 class Guide(NamedTuple):

@@ -15,13 +15,13 @@ from scipy.special import logsumexp
 from rarevents._checks import Floats, Ints
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
+from rarevents._sampling.kernel.playing import Events, Motion, at_rest, normals, play
+from rarevents._sampling.kernel.simd import LANES
+from rarevents._sampling.kernel.stepping import Swing, copied
+from rarevents._sampling.long_runs import sliced
+from rarevents._sampling.scheme import new_swing, relaxation
 from rarevents._theory.fluctuation_cost import noise_groups
 
-from .kernel.playing import Events, Motion, at_rest, normals, play
-from .kernel.simd import LANES
-from .kernel.stepping import Swing, copied
-from .long_runs import sliced
-from .scheme import new_swing, relaxation
 from .tilts import Tilt, Timing
 
 _CHUNK = 2**17  # kicks that are drawn at once, few enough to stay in the cache

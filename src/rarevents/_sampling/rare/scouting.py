@@ -10,6 +10,7 @@ import numpy as np
 from rarevents._checks import Floats, Pause
 from rarevents._model.grid import network_of
 from rarevents._model.system import System
+from rarevents._sampling.kernel.playing import Events
 from rarevents._theory.fluctuation_cost import Cost
 from rarevents._theory.folds import (
     Fold,
@@ -21,7 +22,6 @@ from rarevents._theory.folds import (
 )
 from rarevents._theory.search import widened
 
-from .kernel.playing import Events
 from .tilts import Guide, Tilt
 from .windows import Outcome, Plan
 
