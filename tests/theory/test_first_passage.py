@@ -8,6 +8,7 @@ from scipy.integrate import quad
 
 import rarevents as rv
 from rarevents._theory import first_passage, slip
+from rarevents._theory.fluctuation_cost import Cost
 
 
 def test_passage_time_is_exact_for_gaussian_noise():
@@ -46,3 +47,14 @@ def test_universal_constant_matches_a_simulation_of_its_equation():
     stderr = np.std(ends) / np.sqrt(count)
     assert abs(slip.wall(0) - np.mean(ends)) < 3.5 * stderr
     assert abs(1.05 * slip.wall(0) - np.mean(ends)) > 3.5 * stderr
+
+
+@pytest.mark.parametrize("size", [0.1, 0.2, -0.2, 0.3])
+def test_jumps_finer_than_the_mesh_keep_their_skewness(size):
+    """They change the action, and leave the prefactor that of Gaussian noise."""
+    noise = rv.Noise([size], [0.5 / size**2])
+    cost = Cost.single(noise, 1, 300)
+    action = cost.actions(cost.cheapest(np.ones(1), 85.0))[0]
+    gaussian = first_passage.log_passage_time(GAUSSIAN, 1, 300, np.sqrt(300 * action))
+    assert first_passage.log_passage_time(noise, 1, 300, 85) == pytest.approx(gaussian, abs=0.04)
+    assert abs(first_passage.log_passage_time(GAUSSIAN, 1, 300, 85) - gaussian) > 0.1

@@ -27,7 +27,12 @@ def log_passage_time(
     depth = max(5 * spread, min(threshold, -strength * noise.sizes.min(initial=0)))
     cells = np.clip(25 * momentum[0] * threshold, 1000, 1600) * threshold / (threshold + depth)
     cells = max(int(cells) // 4, 10)
-    times = [_log_chain_time(cost, momentum[0], threshold, depth, k * cells) for k in (1, 2, 4)]
+    # Smaller jumps count as diffusion. They must be the same on all three meshes, and that
+    # serves the better, the larger the action is.
+    smallest = np.clip(action / 8, 1, 3) * threshold / cells
+    times = [
+        _log_chain_time(cost, momentum[0], threshold, depth, k * cells, smallest) for k in (1, 2, 4)
+    ]
     # Extrapolate to no step. The error is of second order with diffusion, and of first without.
     first, second = np.diff(times)
     return times[2] + second / (np.clip(first / (second or 1), 2, 4) - 1)
@@ -40,7 +45,7 @@ def _log_siegert(y: float) -> float:
 
 
 def _log_chain_time(
-    cost: Cost, momentum: float, threshold: float, depth: float, cells: int
+    cost: Cost, momentum: float, threshold: float, depth: float, cells: int, smallest: float
 ) -> float:
     """The same for a Markov chain with `cells` steps from 0 to the threshold."""
     noise, strength, correlation_time = cost.groups[0][0], cost.sigma[0], cost.correlation_time
@@ -49,7 +54,8 @@ def _log_chain_time(
     q = step * np.arange(-origin, cells)
     count, variance = len(q), (strength / step) ** 2
     jumps = strength * noise.sizes / step
-    rates = noise.rates * (np.abs(jumps) >= 1)  # smaller ones count as diffusion
+    placed = np.abs(strength * noise.sizes) >= smallest
+    rates = noise.rates * placed
 
     # A jump is shared between the two nearest points; diffusion and drift restore mean and
     # variance.
@@ -68,7 +74,13 @@ def _log_chain_time(
     momenta = np.linspace(0, momentum, 200)[:, None]
     on_path = np.interp(q, cost.fluctuation(momenta)[:, 0], momenta[:, 0])
     tilt = step * on_path.clip(min=1e-6 * momentum)
-    down = (drift * tilt + diffusion * tilt**2 / 2 - up * np.expm1(tilt)) / np.expm1(-tilt)
+    # That includes the higher cumulants of the jumps that are too small for the mesh to get right.
+    x, small = step * momenta, np.abs(jumps) < 20
+    z, below, above = jumps[small], lower[small], share[small]
+    shared = np.exp(x * below) * (1 + above * np.expm1(x)) - x**2 / 2 * above * (1 - above)
+    taken = np.where(placed[small], shared, 1 + x * z + (x * z) ** 2 / 2)
+    lost = np.interp(tilt, x[:, 0], (np.exp(x * z) - taken) @ noise.rates[small])
+    down = (drift * tilt + diffusion * tilt**2 / 2 + lost - up * np.expm1(tilt)) / np.expm1(-tilt)
     down = down.clip(min=0)
 
     moves = toeplitz(spectrum[count:0:-1], spectrum[count:-1])
