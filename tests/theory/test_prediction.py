@@ -5,9 +5,10 @@ import unicodedata
 
 import numpy as np
 import pytest
-from cases import DIRECT, GAUSSIAN, PULSES, RARE, WIND, pair
+from cases import DIRECT, GAUSSIAN, RARE, WIND, pair
 
 import rarevents as rv
+from booktools.meshes import surveyed_system
 
 
 @pytest.mark.filterwarnings("ignore:.*much of the variance is in jumps")
@@ -25,6 +26,7 @@ def test_prediction_is_close_to_every_reference(row):
         (rv.System(pair(inertia=3), 0.03, WIND), "overshoot"),
         (rv.brazil("a", 0.05, rv.Noise([5, -5], [0.02, 0.02])), "variance is in jumps"),
         (rv.brazil("a", 0.02, WIND, 30), "fades"),
+        (surveyed_system(10_048, [GAUSSIAN]), "passes π before the angle has slipped"),
         (rv.brazil("a", 1e-4), "extrapolated"),
     ],
 )

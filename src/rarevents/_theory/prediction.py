@@ -97,10 +97,13 @@ def _way_out(system: System, split: Split, found: list[Split]) -> tuple[float, f
 
 def _doubts(slip: Slip, curvature: Curvature, time: float, action: float) -> Iterator[str]:
     """Each limit lies a little short of where random grids were seen to break the promise."""
-    if slip.time * max(slip.gain, 2 / 3) > 0.1 * time:
+    sluggish = slip.time * max(slip.gain, 2 / 3) / time
+    if sluggish > 0.1:
         yield "the noise is not slow beside the slip of the angle"
-    if slip.inertia * max(slip.gain, 0.25) > 0.95:
+    if slip.inertia * max(slip.gain, 0.25) > 0.95 - 4 * min(sluggish, 0.1):  # the two errors add
         yield "inertia matters"
+    if slip.room < 3 * math.sqrt(2 * slip.unit / slip.softening):
+        yield "a weak line passes π before the angle has slipped"
     if curvature.bends.max() > 0.45:
         yield "the surface of folds is so strongly curved that its nearest point does not decide"
     if slip.drift(time) > LARGEST_DRIFT:
@@ -119,7 +122,7 @@ def _doubts_of_jumps(noise: Noise, slip: Slip, time: float) -> Iterator[str]:
     sudden = noise.rates @ (noise.sizes**2 * (np.abs(jumps) > slip.unit / 2))  # of the variance
     # Both the overshoot after a jump and a shift that is too large make the prediction too long.
     overshoot, rough = min(leap, 1.5) * slip.inertia, slip.gain * sudden
-    if overshoot + rough / 2 > 0.3 or (sudden > 0.6 and rough > 0.15):
+    if overshoot + rough / 2 > 0.3 or rough > (0.15 if sudden > 0.6 else 0.24):
         if overshoot > rough:
             yield "jumps carry the split, and can make the angle overshoot"
         else:

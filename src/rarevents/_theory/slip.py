@@ -31,17 +31,20 @@ class Slip(NamedTuple):
     strength: float  # s
     threshold: float  # q_c
     momentum: float  # of q at the fold
+    room: float  # for the amplitude a, until the angle across a line is π
 
     @classmethod
     def of(cls, system: System, split: Split | Fold) -> "Slip":
-        grid, mode = system.grid, split.mode
+        grid, network, mode = system.grid, network_of(system.grid), split.mode
+        across, stretch = network.across(split.angle), network.across(mode)
         return cls(
             mass=float(grid.inertia @ mode**2),
             damping=float(grid.damping @ mode**2),
-            softening=abs(network_of(grid).softening(split.angle, mode)),
+            softening=abs(network.softening(split.angle, mode)),
             strength=float(np.linalg.norm(system.sigma * mode)),
             threshold=float(mode @ split.fluctuation),
             momentum=float(mode @ split.momentum / (mode @ mode)),
+            room=float(1 / np.max(np.abs(stretch) / (np.pi - np.sign(stretch) * across))),
         )
 
     @property
