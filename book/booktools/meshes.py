@@ -171,7 +171,8 @@ def predictions(seeds: list[int], noises: list[rv.Noise], rtol: float) -> dict[s
 
 def survey(name: str) -> dict[str, np.ndarray]:
     if name == "Gaussian":
-        return STORE(predictions, list(range(10_000, 10_100)), [rv.Noise()], 0.02)
-    small, pulses = rv.Noise([1.5, -1], [0.1, 0.2]), rv.Noise([5, -2], [0.016, 0.025])
-    noises = [small, small, pulses, pulses, *map(rv.Noise.from_cumulants, CUMULANTS.values())]
-    return STORE(predictions, list(range(11_000, 11_060)), noises, 0.03)
+        return STORE(predictions, list(range(12_000, 12_100)), [rv.Noise()], 0.02)
+    fine, small = rv.Noise([0.6, -0.3], [1, 2]), rv.Noise([1.5, -1], [0.1, 0.2])
+    mild = [fine, -fine, small, -small, rv.Noise([5, -2], [0.016, 0.025])]
+    noises = 2 * mild + [rv.Noise.from_cumulants(each) for each in CUMULANTS.values()]
+    return STORE(predictions, list(range(14_000, 14_064)), noises, 0.03)

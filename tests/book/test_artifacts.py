@@ -9,7 +9,7 @@ from cases import data_file
 from chapters import BOOK
 
 import rarevents as rv
-from booktools import europe, studies
+from booktools import europe, meshes, studies
 
 
 def repeats(run):
@@ -64,7 +64,28 @@ def loads_alike(run):
         return all(rv.read_grid(studies.case_path(name)).power.any() for name in loading)
 
 
+def searches_alike(run):
+    """A few meshes of a survey, by the library's search."""
+    stored = run.result["action"] if isinstance(run.result, dict) else run.result
+    return np.allclose(meshes.searched_actions(12)["action"], stored[:12], rtol=2e-3)
+
+
+def predicts_alike(run):
+    """The first meshes of a survey, with a quick run for each."""
+    fresh = meshes.predictions(run.arguments["seeds"][:3], run.arguments["noises"], 0.15)
+    stored = {name: column[:3] for name, column in run.result.items()}
+    error = np.hypot(fresh["stderr"], stored["stderr"])
+    return (
+        np.allclose(fresh["predicted"], stored["predicted"], rtol=1e-3)
+        and np.array_equal(fresh["doubted"], stored["doubted"])
+        and np.all(np.abs(fresh["sampled"] - stored["sampled"]) < 4.5 * error)
+    )
+
+
 CHECKS = {
+    "booktools.plain_actions": searches_alike,
+    "booktools.searched_actions": searches_alike,
+    "booktools.predictions": predicts_alike,
     "europe.likeliest_splits": ranks_alike,
     "studies.survey": loads_alike,
     "rarevents.sample_rare": is_confirmed,
