@@ -23,6 +23,8 @@ from ._sampling.direct import Sample as Sample
 from ._sampling.direct import sample as sample
 from ._sampling.rare.estimate import RareSample as RareSample
 from ._sampling.rare.estimate import sample_rare as sample_rare
+from ._sampling.replay import Replay as Replay
+from ._sampling.replay import replay as replay
 from ._sampling.trajectory import Trajectory as Trajectory
 from ._sampling.trajectory import trajectory as trajectory
 from ._theory.prediction import Prediction as Prediction
