@@ -42,7 +42,7 @@ def has_the_action(run):
 def is_confirmed(run):
     """Whether a quick rare run with other random numbers agrees."""
     stored = types.SimpleNamespace(**run.result) if isinstance(run.result, dict) else run.result
-    fresh = rv.sample_rare(run.arguments["system"], 0.15, seed=12345, progress=False)
+    fresh = rv.sample_rare(run.arguments["system"], 0.06, seed=12345, progress=False)
     return abs(np.log(fresh.mean / stored.mean)) < 4.5 * max(0.05, fresh.stderr / fresh.mean)
 
 
