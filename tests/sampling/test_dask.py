@@ -39,7 +39,7 @@ class Saboteur(Executor):
 
 
 @pytest.mark.parametrize(
-    ("function", "sigma", "size"), [(rv.sample, 0.12, 3000), (rv.sample_rare, 0.05, 0.1)]
+    ("function", "sigma", "size"), [(rv.sample, 0.12, 3000), (rv.sample_rare, 0.05, 0.03)]
 )
 def test_same_numbers_as_on_one_thread_though_a_worker_dies(client, function, sigma, size):
     system, saboteur = rv.brazil("a", sigma, PULSES), Saboteur(client)
