@@ -20,7 +20,7 @@ from rarevents._units import format_time
 from rarevents._warnings import LongRunWarning
 
 SLICE = 0.2  # seconds
-PATIENCE = 3.0  # seconds before a run is last
+PATIENCE = 3.0  # seconds before a run is judged
 LONG = 300.0  # seconds: a run expected to take longer says so
 _GRACE = 1.0  # seconds past the limit, in the hope of an estimate
 _MOST_TASKS = 1024  # at once on a user's executor

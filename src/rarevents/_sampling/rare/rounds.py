@@ -143,7 +143,7 @@ class Rounds:
 
     def _outlook(self, plan: Plan, bundles: list[Windows]) -> Outlook:
         blocks = plan.timing.blocks
-        first = blocks.index(-plan.timing.history)  # the noise before that costs little
+        first = plan.timing.prelude  # the noise before that costs little
         shares = [max(each.done - first, 0.01) / (len(blocks) - first) for each in bundles]
         done = self.windows + sum(shares) * bundles[0].counts.sum()
         total = max(self.needed, self.windows + len(bundles) * bundles[0].counts.sum())

@@ -112,6 +112,11 @@ class Timing(NamedTuple):
         """All those in which a tilt acts that could have brought about a split that counts."""
         return range(-max(self.early + self.late + self.reach, self.history), self.late + 1)
 
+    @property
+    def prelude(self) -> int:
+        """How many of those blocks pass before the angles start."""
+        return self.blocks.index(-self.history)
+
 
 class Tilt(NamedTuple):
     """j = profile[block] * direction[source]"""

@@ -88,7 +88,7 @@ def advanced(plan: Plan, windows: Windows) -> Windows:
     swing, size = copied(plan.swing), int(windows.counts.sum())
     motion, events = map(copied, windows.state or at_rest(swing, size // LANES))
     timing, start, sums, done = plan.timing, windows.start, windows.sums, windows.done
-    first = timing.blocks.index(-timing.history)
+    first = timing.prelude
     decay, shrink = relaxation(timing.dt / plan.correlation_time)
     directions, fading = np.array([tilt.direction for tilt in plan.tilts]), _fading(timing, decay)
 
@@ -116,7 +116,7 @@ def advanced(plan: Plan, windows: Windows) -> Windows:
 def _chunks(plan: Plan, size: int) -> list[range]:
     """The positions of the blocks, in runs that end where the angles start."""
     timing, room = plan.timing, _CHUNK // (size * len(plan.sigma))
-    first, end = timing.blocks.index(-timing.history), len(timing.blocks)
+    first, end = timing.prelude, len(timing.blocks)
     steps = min(room, _CHUNK_STEPS // (size * len(plan.swing.ends)))
     parts = [(range(first), max(1, room)), (range(first, end), max(1, steps // timing.stride))]
     return [part[k : k + length] for part, length in parts for k in range(0, len(part), length)]
@@ -165,7 +165,7 @@ def _left_over(plan: Plan, totals: Floats, ages: Ints, random: np.random.Generat
     """What the noise of these blocks leaves of p where the angles start, `ages` blocks later."""
     decay, shrink = relaxation(plan.timing.block / plan.correlation_time)
     left = np.tensordot(shrink * decay ** (ages - 1), totals, 1)
-    if ages[0] == plan.timing.blocks.index(-plan.timing.history):
+    if ages[0] == plan.timing.prelude:
         # What came before the first block has faded so far that its variance is all that counts.
         spread = math.sqrt(plan.correlation_time / 2) * decay ** ages[0]
         left += random.normal(0, spread, left.shape)
