@@ -152,6 +152,11 @@ def network_of(grid: Grid) -> Network:
     return grid._network  # noqa: SLF001
 
 
+def junctions(grid: Grid) -> np.ndarray:
+    """Which nodes have neither inertia nor damping, so that their power balances at all times."""
+    return (grid.inertia == 0) & (grid.damping == 0)
+
+
 def headline(grid: Grid) -> str:
     lines = len(grid.lines)
     return (

@@ -21,13 +21,13 @@ from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
 from rarevents._checks import Floats
-from rarevents._model.grid import Grid, network_of
+from rarevents._model.grid import Grid, junctions, network_of
 from rarevents._model.system import System
 from rarevents._theory.folds import saddle
 from rarevents._theory.slip import Slip
 from rarevents._theory.splits import Split
 
-from .hamiltonian import Equations, junctions
+from .hamiltonian import Equations
 
 _SPAN = 10  # the slowest decay times on either side of the overload
 _VANISHING = 1e-7  # a junction's share of the damping: less drowns the slow rates in rounding

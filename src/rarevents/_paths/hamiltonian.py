@@ -8,15 +8,10 @@ from scipy import sparse
 
 from rarevents import _checks as check
 from rarevents._checks import Floats
-from rarevents._model.grid import Grid, network_of
+from rarevents._model.grid import junctions, network_of
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
 from rarevents._theory.fluctuation_cost import Cost
-
-
-def junctions(grid: Grid) -> np.ndarray:
-    """Which nodes have neither inertia nor damping, so that their power balances at all times."""
-    return (grid.inertia == 0) & (grid.damping == 0)
 
 
 class Hamiltonian:

@@ -6,12 +6,12 @@ import numpy as np
 
 from rarevents import _checks as check
 from rarevents._checks import Floats
+from rarevents._model.grid import junctions
 from rarevents._model.system import System
 from rarevents._theory.splits import Split, own_split
 
 from . import iamm
 from .collocation import Path, Problem
-from .hamiltonian import junctions
 
 _MOST_NODES = 40  # the cost grows as their cube
 _INTERVALS = (120, 240, 480, 960, 1920)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rarevents import _checks as check
 from rarevents._checks import Floats, Pause, no_pause
-from rarevents._model.grid import Grid, network_of
+from rarevents._model.grid import Grid, junctions, network_of
 from rarevents._model.system import System
 from rarevents._warnings import CoarseStepWarning
 
@@ -132,7 +132,7 @@ def stable_euler_step(grid: Grid) -> float:
 def check_nodes(system: System, scheme: str) -> None:
     """Refuse nodes that the scheme cannot step."""
     grid = system.grid
-    instant = (grid.inertia == 0) & (grid.damping == 0) & ((system.sigma > 0) | (scheme == "euler"))
+    instant = junctions(grid) & ((system.sigma > 0) | (scheme == "euler"))
     if instant.any():
         nodes = check.listing(grid.labels[node] for node in np.flatnonzero(instant))
         raise ValueError(
