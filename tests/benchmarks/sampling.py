@@ -72,7 +72,7 @@ def arithmetic(system, dt):
     sine = len(random_numbers._SINE) + 1
     multiplications = (
         len(swing.ends) * (sine + 2)
-        + 2 * len(swing.lower.value)
+        + 2 * len(swing.factors.lower.value)
         + 3 * len(swing.power)
         + len(kicks.drift) // 2 * (2 * sine + len(random_numbers._LOG) + 8)
     )
