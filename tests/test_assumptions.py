@@ -25,7 +25,9 @@ def test_numba_still_compiles_without_reference_counts():
         )
 
     assert counts(njit(passed_on)), "the control no longer counts references"
-    assert not counts(inlined(passed_on)), "numba ignores _nrt=False, so the kernel will be slow"
+    part = inlined(passed_on)
+    kernel = njit(_nrt=False)(lambda values: part(values))
+    assert not counts(kernel), "numba ignores _nrt=False, so the kernel will be slow"
 
 
 def test_radau_still_factorizes_through_its_attribute_lu():

@@ -48,7 +48,7 @@ def test_sine_is_exact_to_eight_digits():
 def test_generator_gives_the_published_xoshiro_sequence():
     state, found = np.array([1, 2, 3, 4], np.uint64), []
     for _ in range(3):
-        bits, *rest = random_numbers._xoshiro(*state)
+        bits, *rest = njit(random_numbers._xoshiro)(*state)
         state = np.array(rest, np.uint64)
         found.append(bits)
     assert found == [41943041, 58720359, 3588806011781223]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 from numpy import uint64
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -16,8 +16,9 @@ from rarevents._checks import Floats, Ints
 
 from .simd import absolute, as_bits, as_floats, load, spread, sqrt, store
 
-# Without reference counts (_nrt), which are atomic and would cost more than the arithmetic.
-inlined = njit(forceinline=True, error_model="numpy", _nrt=False)
+# For the parts of a kernel. They get no reference counts (_nrt), which are atomic and cost more
+# than the arithmetic, and no wrappers for Python or C, which would take a third of the compilation.
+inlined = register_jitable(forceinline=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 
 def _coefficients(function: Callable[[Floats], Floats], degree: int, *domain: float) -> tuple:
