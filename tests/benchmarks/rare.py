@@ -45,7 +45,7 @@ def measure():
     for name, system in systems.items():
         direct = direct_cost()  # anew, since a shared machine's speed drifts
         seconds, steps = rare_cost(system)
-        note = f"{seconds / direct:.2f} times the first; {steps / 1e6:.0f} million steps"
+        note = f"{seconds / direct:.2f} direct points; {steps / 1e6:.0f} million steps"
         jobs.append(job(f"sample_rare, {name}", seconds, note))
     seconds, _ = best_time(lambda: cold_prediction(windy))
     return {"jobs": [*jobs, job("predict, wind, with its constant", seconds)]}

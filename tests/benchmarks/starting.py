@@ -28,4 +28,5 @@ def measure():
         times["the very first sample, which compiles"] = fresh_python(
             SAMPLE, 1, NUMBA_CACHE_DIR=empty
         )
-    return {"jobs": [job(name, t, f"{t / scipy:.1f} times the first") for name, t in times.items()]}
+    jobs = [job(name, t, f"{t / scipy:.1f} times SciPy's import") for name, t in times.items()]
+    return {"jobs": jobs}

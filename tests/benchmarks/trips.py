@@ -40,5 +40,5 @@ def measure():
         for trip in rv.trips(system, 10)
     ]
     seconds, slowest = max(runs, key=lambda run: run[0])
-    note = f"the slowest of the ten likeliest; {len(slowest.times)} lines open"
+    note = f"the slowest of the ten likeliest; {len(slowest.times)} circuits open"
     return {"jobs": [*jobs, job("cascade, 60 s: PanTaGruEl", seconds, note)]}
