@@ -81,6 +81,7 @@ class Played(NamedTuple):
     losses: list[Passage]  # the passages that came while the grid was whole
     at_risk: np.ndarray  # the rows at which it was
     rises: Floats | None  # (row, rated line), as `passages` gives them
+    read: Floats  # the record's p, as the relays see it through their lag
 
 
 class Player:
@@ -166,7 +167,7 @@ class Player:
         found = passages(swing, self.bridged, steps, lead, self.runner, rises)
         read = as_read(record.values, record.interval, self.system.relay_time or 0)
         losses, at_risk = _first_passages(record, read, self.watched, found, len(limit))
-        return Played(scheme, dt, losses, at_risk, rises)
+        return Played(scheme, dt, losses, at_risk, rises, read)
 
 
 def _across_gaps(record: Record, relay_time: float | None) -> tuple[Record, np.ndarray]:

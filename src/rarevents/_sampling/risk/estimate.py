@@ -121,7 +121,8 @@ def trip_risk(
     counts = Counter(event % lines for event in events)
     exposure = record.interval * float(played.at_risk.sum())
 
-    readings = _Readings(system, record, player.watched, seed)
+    flows = LinearFlows(system, record, played.read)
+    readings = _Readings(system, record, flows, player.watched, seed)
     fits = readings.of_lines(played.rises, list(counts))
     whole = readings.of_grid(fits)
     mean, low, high = bounded(periods(whole), exposure)
@@ -138,7 +139,7 @@ def trip_risk(
         _block=readings.block_name,
     )
     splits = sum(event < lines for event in events)
-    for doubt in _doubts(system, record, readings.flows, risk, splits):
+    for doubt in _doubts(system, record, flows, risk, splits):
         warnings.warn(doubt, DataWarning, stacklevel=2)
     return risk
 
@@ -172,11 +173,13 @@ class _LineFit(NamedTuple):
 class _Readings:
     """Turns the readings of a played record into tails."""
 
-    def __init__(self, system: System, record: Record, watched: np.ndarray, seed: int) -> None:
+    def __init__(
+        self, system: System, record: Record, flows: LinearFlows, watched: np.ndarray, seed: int
+    ) -> None:
         self.system = system
         self.record = record
         self.seed = seed
-        self.flows = LinearFlows(system, record)
+        self.flows = flows
         # In the first row after a gap, a reading may have risen unseen.
         self.watched = watched & np.roll(record.joined, 1)
         if not self.watched.any():

@@ -16,9 +16,12 @@ _VALUES_AT_ONCE = 2**21
 
 
 class LinearFlows:
-    """The flows over their capacities, sin θ, to first order in the record."""
+    """The flows over their capacities, sin θ, to first order in the record.
 
-    def __init__(self, system: System, record: Record) -> None:
+    `read` is the record's p as the relays see it through their lag.
+    """
+
+    def __init__(self, system: System, record: Record, read: Floats) -> None:
         self._system, self._record = system, record
         self._network, self._rest = network_of(system.grid), system.grid.operating_point()
         across = self._network.across(self._rest)
@@ -28,7 +31,7 @@ class LinearFlows:
         angles = self._network.stiffness(self._rest).solve(injected(system.grid, pushes))
         # The power transfer distribution factors, as (line, noisy node), over each capacity
         self._factors = np.cos(across)[:, None] * self._network.across(angles)
-        self._read = as_read(record.values, record.interval, system.relay_time or 0)
+        self._read = read
 
     def rise(self, line: int) -> Floats:
         """The line's reading at the start of each row: 0 at rest, and 1 at its limit."""
