@@ -32,7 +32,7 @@ def surplus(grid, angle):
 
 def is_split_by(system, path, factor):
     """Whether the path's p times `factor` splits the mesh, with its junctions exactly balanced."""
-    grid, push = system.grid, CubicSpline(path.time, factor * path.fluctuation)
+    grid, forcing = system.grid, CubicSpline(path.time, factor * path.fluctuation)
     rest = grid.operating_point()
 
     def rates(t, state):
@@ -44,7 +44,7 @@ def is_split_by(system, path, factor):
             return surplus(grid, angle)[JUNCTIONS]
 
         angle[JUNCTIONS] = fsolve(imbalance, rest[JUNCTIONS])
-        force = (surplus(grid, angle) + push(t))[MACHINES] - grid.damping[MACHINES] * speed
+        force = (surplus(grid, angle) + forcing(t))[MACHINES] - grid.damping[MACHINES] * speed
         return np.append(speed, force / grid.inertia[MACHINES])
 
     def apart(t, state):

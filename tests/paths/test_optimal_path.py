@@ -26,13 +26,13 @@ def test_equations_and_jacobian_are_derivatives_of_the_hamiltonian(grid):
 
 def is_split_by(system, path, factor):
     """Whether the plain swing equations, driven by the path's p times `factor`, lose synchrony."""
-    grid, push = system.grid, CubicSpline(path.time, factor * path.fluctuation)
+    grid, forcing = system.grid, CubicSpline(path.time, factor * path.fluctuation)
 
     def rates(t, state):
         angle, speed = state.reshape(2, -1)
         outflow = (grid.coupling * np.sin(angle[:, None] - angle)).sum(axis=1)
         return np.append(
-            speed, (grid.power + push(t) - outflow - grid.damping * speed) / grid.inertia
+            speed, (grid.power + forcing(t) - outflow - grid.damping * speed) / grid.inertia
         )
 
     def widest(t, state):

@@ -153,7 +153,7 @@ def test_an_idle_line_whose_flow_turns_round_is_not_missed():
     grid = rv.Grid([-0.9, 0, 0.9], [20, 0.02, 0.02], [200, 0.2, 0.2], 20 * lines, ratings=lines)
     system = rv.System(grid, [0, 0.258, 0.034], correlation_time=30, trip_at=1, relay_time=600)
     for method in (rv.predict, rv.trips):
-        with pytest.warns(rv.ApproximationWarning, match="line 0–1 turns round"):
+        with pytest.warns(rv.ApproximationWarning, match="line 0–1 reverses"):
             method(system)
     run = rv.sample_rare(system, 0.1, progress=False)
     assert (run.method, run.lines[0].tolist()) == ("direct", [0, 1])

@@ -26,8 +26,8 @@ def test_each_wave_splits_the_grid_when_an_ode_solver_says():
     values = waves(50)
 
     def rates(t, state):
-        push = np.interp(t, range(len(values)), values)
-        return state[1], (1 + push - 2 * np.sin(state[0]) - state[1]) / 0.1
+        forcing = np.interp(t, range(len(values)), values)
+        return state[1], (1 + forcing - 2 * np.sin(state[0]) - state[1]) / 0.1
 
     def passes(t, state):
         return state[0] - np.pi

@@ -1,4 +1,4 @@
-"""The pushes of rare sampling, and the noise that they make."""
+"""The tilts of rare sampling, and the noise that they make."""
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def test_swinging_noise_costs_what_the_optimal_path_does():
     """Near its limit a line's sine is a parabola, so the rough model is nearly exact."""
     system = rv.System(pair(0.97, inertia=4, damping=1), 0.01, correlation_time=6)
     split, way = rv.splits(system)[0], np.pi / 2 - np.arcsin(0.97)
-    time, push = swinging_noise(np.sqrt(2 * way / 0.03), 0.5 * way / 0.03, 6)
+    time, forcing = swinging_noise(np.sqrt(2 * way / 0.03), 0.5 * way / 0.03, 6)
     ratio = rv.optimal_path(system).action / split.action
-    assert np.trapezoid(push**2, time) == pytest.approx(ratio, rel=0.03)
+    assert np.trapezoid(forcing**2, time) == pytest.approx(ratio, rel=0.03)
     assert ratio > 1.2

@@ -41,7 +41,7 @@ def test_the_action_with_jumps_is_the_legendre_transform(noise, relay_time):
 
 @pytest.mark.parametrize("noise", [GAUSSIAN, PULSES, WIND, rv.Noise([3], [1 / 9])], ids=str)
 def test_a_quick_relay_gives_the_exact_passage_time(noise):
-    """There Rice's rate alone is far too high, so this tests the clumps, to 15 %."""
+    """There Rice's rate alone is far too high, so this tests the clusters, to 15 %."""
     exact = log_passage_time(noise, 1, 100, 32)
     assert Crossing.of(noise, 1, 100, 1e-4, 32).log_time() == pytest.approx(exact, abs=0.14)
 
@@ -74,7 +74,7 @@ def test_a_relay_that_is_quicker_than_a_swing_still_sees_the_overshoot():
 
 
 def test_a_flow_that_turns_round_brings_a_doubt():
-    with pytest.warns(rv.ApproximationWarning, match="turns round"):
+    with pytest.warns(rv.ApproximationWarning, match="reverses"):
         rv.predict(line(0.06, 300, flow=0))
     assert not rv.predict(line(0.06, 300)).doubts
 
@@ -82,7 +82,7 @@ def test_a_flow_that_turns_round_brings_a_doubt():
 def test_so_does_a_trip_by_a_jump_against_the_flow():
     system = rated.at_action(line(0.05, 100, measured.noise_of("turbine"), flow=0.11), 14)
     against = rv.System(system.grid, system.sigma, -system.noise[0], trip_at=1, relay_time=100)
-    with pytest.warns(rv.ApproximationWarning, match="can turn round"):
+    with pytest.warns(rv.ApproximationWarning, match="can reverse"):
         theory = rv.predict(against)
     assert theory.mean > 1.2 * rv.sample_rare(against, 0.05, progress=False).mean
 

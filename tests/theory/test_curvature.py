@@ -20,8 +20,10 @@ def test_curvatures_are_those_of_the_surface():
     for k in (-1, -2):
         sideways, heights = 0.05 * found.spread * found.directions[:, k], []
         for side in (-1, 0, 1):
-            push = injected(grid, split.fluctuation + side * sideways)
-            heights.append(network_of(grid).follow(grid.power, grid.operating_point(), push, 2)[0])
+            forcing = injected(grid, split.fluctuation + side * sideways)
+            heights.append(
+                network_of(grid).follow(grid.power, grid.operating_point(), forcing, 2)[0]
+            )
         bend = -(distance**2) * np.diff(heights, 2)[0] / 0.05**2
         assert bend == pytest.approx(found.bends[k], rel=0.02)
 

@@ -64,7 +64,7 @@ def test_the_peak_after_a_step_is_that_of_an_oscillator(ratio):
 
 def test_pushes_and_lines_are_reciprocal():
     system = rv.System(rated.case("case_RTS_GMLC"), 1)
-    response, push = Response(system), np.eye(73)[64]
-    assert response.to_push(push).peak(0.1)[9] == pytest.approx(
+    response, forcing = Response(system), np.eye(73)[64]
+    assert response.to_forcing(forcing).peak(0.1)[9] == pytest.approx(
         response.of_line(9).peak(0.1)[64], rel=0.01
     )

@@ -62,9 +62,9 @@ def missed_flow(system: System, nodes: np.ndarray, dt: float) -> Floats:
     if not sigma.any():
         return np.zeros(len(network.capacity))
     factors = factorize(grid.laplacian()[nodes][:, nodes])
-    pushes = noise_patterns(sigma, _PROBES)
-    at_once, late = np.zeros((2, *pushes.shape))
-    at_once[nodes] = factors.solve(pushes[nodes])
+    forcings = noise_patterns(sigma, _PROBES)
+    at_once, late = np.zeros((2, *forcings.shape))
+    at_once[nodes] = factors.solve(forcings[nodes])
     late[nodes] = factors.solve(grid.damping[nodes, None] * at_once[nodes])
     weights = network.capacity * np.cos(network.across(grid.operating_point()))
     flows = sparse.diags_array(weights) @ network.incidence
@@ -100,7 +100,7 @@ def swings_are_negligible(
     """Whether relays that read the flows in balance trip as often as those that see them swing.
 
     The swings change the variance of a reading, and that of its speed, to whose root the crossings
-    of a limit are proportional unless they come in clumps. `trips` are the likeliest.
+    of a limit are proportional unless they come in clusters. `trips` are the likeliest.
     """
     for trip in trips:
         check_time()

@@ -268,8 +268,8 @@ class _Motion:
         identity = sparse.eye_array(still.shape[0])
         self.place = factorize(identity - coasting + pull @ across).perm_c
         self.order = order = np.argsort(self.place)
-        # For that part x of y, dx/dt = push + coasting @ x − pull @ sin(across @ x).
-        self.push = (response @ force)[order]
+        # For that part x of y, dx/dt = forcing + coasting @ x − pull @ sin(across @ x).
+        self.forcing = (response @ force)[order]
         self.coasting = coasting[order][:, order]
         self.pull = pull.tocsr()[order]
         self.across = across[:, order]
@@ -350,7 +350,7 @@ class _Motion:
     def _rates(self, _: float, y: Floats) -> Floats:
         reading, swinging = self._parts(y)
         sine = np.sin(self.across @ swinging)
-        rates = self.push + self.coasting @ swinging - self.pull @ sine
+        rates = self.forcing + self.coasting @ swinging - self.pull @ sine
         if not self.relay_time:
             return rates
         return np.append(self.relay_rate * (np.abs(sine) - reading), rates)

@@ -6,9 +6,9 @@ whatever the noise. Three steps lead from there to a rate.
 
 1. Rice's formula gives the crossings of b in one direction, as the density of y at b times the
    mean of |v| / 2 there. Both follow by Fourier inversion, along the line through the saddle.
-2. Crossings come in clumps, and only the first of each is a trip. A clump also has one last
+2. Crossings come in clusters, and only the first of each is a trip. A cluster also has one last
    downcrossing. While a reading relaxes from b at the mean speed μ, it crosses each level
-   downwards E[(μ − v)⁺] / μ times, so that many crossings make a clump.
+   downwards E[(μ − v)⁺] / μ times, so that many crossings make a cluster.
 3. A run starts at rest, and takes a short time to build up its fluctuations.
 """
 
@@ -84,7 +84,7 @@ class Crossing(NamedTuple):
         return float(self.momentum * bend * memory @ ((mean - self.limit) ** 2 + variance))
 
     def saved_by_reversal(self, reversal: float) -> float:
-        """Roughly, the action that is saved since a relay also reads a flow that has turned round.
+        """Roughly, the action that is saved since a relay also reads a flow that has reversed.
 
         That happens below q = `reversal`. It is likeliest before the rise to the limit, so those
         times count, with q as it is at rest: by its usual scatter, or by single jumps.

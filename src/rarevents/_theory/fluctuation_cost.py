@@ -201,10 +201,10 @@ class ReadingCost(Cost):
         """The furthest that p goes at each node on the way, which is before the reading peaks."""
         times = self.correlation_time, self.relay_time
         ages, weights = pulse_ages(*times, _SPACING)
-        pushes = self.each(
+        forcings = self.each(
             lambda noise, j: noise.cgf(j, 1), np.outer(relay_pulse(*times, ages), momentum)
         )
-        course = self.sigma * (fading(ages, self.correlation_time) * weights @ pushes)
+        course = self.sigma * (fading(ages, self.correlation_time) * weights @ forcings)
         return course[np.abs(course).argmax(axis=0), np.arange(len(momentum))]
 
     def _integral(

@@ -173,11 +173,11 @@ def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = _FINE) -> 
 
     The momenta are those of the likeliest p on the tangent plane there; None if no p gets there.
     """
-    network, push = network_of(grid), injected(grid, fluctuation)
+    network, forcing = network_of(grid), injected(grid, fluctuation)
     scale, angle = 0.0, grid.operating_point()
     stride, growth = 0.25, 2.0  # the stride doubles until a step fails, and is halved from then on
     while stride > rtol * scale:
-        settled = network.settle(grid.power + (scale + stride) * push, angle, rtol * 1e-4)
+        settled = network.settle(grid.power + (scale + stride) * forcing, angle, rtol * 1e-4)
         if settled is None:
             stride, growth = stride / 2, 0.5
         else:
@@ -193,13 +193,13 @@ def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = _FINE) -> 
         line = int(np.argmax(across))
         mode = np.sign(network.across(angle)[line]) * opening(grid, stiffness, line)[0]
     else:
-        mode = push
+        mode = forcing
         for _ in range(3):  # inverse iteration, for the softest motion
             mode = stiffness.solve(mode - mode.mean())
         line = int(np.argmax(np.abs(network.across(mode))))
         mode = (mode - np.average(mode, weights=grid.damping)) / abs(network.across(mode)[line])
-        mode *= np.copysign(1, mode @ push)
-    momentum = cost.cheapest(mode, scale * float(mode @ push))
+        mode *= np.copysign(1, mode @ forcing)
+    momentum = cost.cheapest(mode, scale * float(mode @ forcing))
     return None if momentum is None else FailurePoint.at(angle, mode, line, momentum, cost)
 
 
@@ -290,7 +290,7 @@ def saddle(grid: Grid, fold_angle: Floats, mode: Floats, fluctuation: Floats) ->
 
     That branch may turn back on its way, so it is followed by its length. For small grids.
     """
-    network, push = network_of(grid), injected(grid, fluctuation)
+    network, forcing = network_of(grid), injected(grid, fluctuation)
     point = np.append(fold_angle, 1.0)  # the angles, and the share of p that is left
     heading = np.append(mode - mode.mean(), 0.0)
     for _ in range(2000):
@@ -302,8 +302,8 @@ def saddle(grid: Grid, fold_angle: Floats, mode: Floats, fluctuation: Floats) ->
         moved = point + stride * heading / np.linalg.norm(heading)
         for _ in range(corrections):
             # Adding a constant to the Laplacian holds the mean angle.
-            slopes = np.column_stack([network.laplacian(moved[:-1]).toarray() + 1, -push])
-            mismatch = grid.power + moved[-1] * push - network.outflow(moved[:-1])
+            slopes = np.column_stack([network.laplacian(moved[:-1]).toarray() + 1, -forcing])
+            mismatch = grid.power + moved[-1] * forcing - network.outflow(moved[:-1])
             moved += np.linalg.solve(np.vstack([slopes, heading]), np.append(mismatch, 0))
         if np.abs(mismatch).max() > 1e-3 * network.capacity.max():
             break

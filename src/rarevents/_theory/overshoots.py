@@ -38,9 +38,9 @@ def overshoots(
     # The variance of the response to all nodes at which a line comes within the window
     needed = spare**2 / (2 * cost.unit_variance * (action + ACTION_RANGE))
     probed = np.zeros(len(limit))
-    for push in noise_patterns(sigma, PROBES).T:
+    for forcing in noise_patterns(sigma, PROBES).T:
         check_time()
-        probed += response.to_push(push).peak(lag) ** 2
+        probed += response.to_forcing(forcing).peak(lag) ** 2
 
     for line in np.flatnonzero((limit < np.pi) & (_SAFETY * probed > needed)).tolist():
         check_time()

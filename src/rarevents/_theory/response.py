@@ -2,15 +2,15 @@
 
 About a state with the Laplacian L, small angles x obey M x'' + γ x' + L x = p. Every mode of that
 equation acts as a first-order lag, whose time constant τ is complex if the mode swings. So the
-angle across a line answers a push with the transfer function
+angle across a line responds to a forcing with the transfer function
 
     H(s) = Σ_k c_k / (1 + s τ_k),
 
 and a relay adds the factor 1 / (1 + s relay_time). The static gain, the variance, the spectrum and
 the overshoot after a jump are all read off these c_k and τ_k.
 
-The equation is symmetric. So one push across a line, observed at the nodes, gives the response of
-that line to every node at once.
+The equation is symmetric. So one forcing across a line, observed at the nodes, gives the response
+of that line to every node at once.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,7 @@ from rarevents._model.system import System, largest_jumps
 Complexes = NDArray[np.complexfloating]
 
 _MOST_NODES = 60  # of a grid whose modes are all found
-# A larger grid is projected on its motion after the push, seen in steps of so many seconds.
+# A larger grid is projected on its motion after the forcing, seen in steps of so many seconds.
 _SNAPSHOT_STEPS = (1e-7, 1e-4, 3e-3, 0.02, 0.08, 0.25, 0.7, 4.0)
 _SNAPSHOT_SWEEPS = 4  # through all of those
 _SHORTEST_LAG = 1e-12  # seconds: that of a mode with neither inertia nor damping
@@ -39,7 +39,7 @@ _LINES_AT_ONCE = 128  # bounds the memory
 
 
 class Filter(NamedTuple):
-    """From one push to several outputs, whose c_k are the rows of `outputs @ weights`."""
+    """From one forcing to several outputs, whose c_k are the rows of `outputs @ weights`."""
 
     outputs: Floats  # (output, pattern of motion)
     weights: Complexes  # (pattern of motion, mode)
@@ -51,7 +51,7 @@ class Filter(NamedTuple):
         return self.outputs @ self.weights.sum(axis=1).real
 
     def slower_than(self, seconds: float) -> "Filter":
-        """Without the modes that follow a push within that time."""
+        """Without the modes that follow a forcing within that time."""
         return self._replace(weights=self.weights * (np.abs(self.lags) > seconds))
 
     def frequencies(self, lowest: float) -> Floats:
@@ -74,7 +74,7 @@ class Filter(NamedTuple):
         return np.sum(np.abs(root @ patterns) ** 2, axis=0)
 
     def variance(self, correlation_time: float, relay_time: float) -> Floats:
-        """Of each output's reading, for a push whose own reading would have the variance 1."""
+        """Of each output's reading, for a forcing whose own reading would have the variance 1."""
         lags = self.lags
         # The covariance of that reading with itself behind one more lag
         lagged = correlation_time * relay_time + lags * (correlation_time + relay_time)
@@ -100,7 +100,7 @@ class Filter(NamedTuple):
 
 
 class _Modes(NamedTuple):
-    """A push f on the patterns of motion is answered by shapes @ (loads @ f / (1 + s lags))."""
+    """The response of the patterns of motion to a forcing f is shapes @ (loads @ f / (1 + s lags))."""
 
     shapes: Complexes
     loads: Complexes
@@ -117,12 +117,12 @@ class Response:
 
     def of_line(self, line: int) -> Filter:
         """The angle across one line. The outputs are its responses to p at the noisy nodes."""
-        basis, weights, lags = self._answer(self._dipoles(np.array([line]))[:, 0])
+        basis, weights, lags = self._respond(self._dipoles(np.array([line]))[:, 0])
         return Filter(basis[self._system.sigma > 0], weights, lags)
 
-    def to_push(self, push: Floats) -> Filter:
+    def to_forcing(self, forcing: Floats) -> Filter:
         """One pattern of p. The outputs are the angles across all lines."""
-        basis, weights, lags = self._answer(push)
+        basis, weights, lags = self._respond(forcing)
         return Filter(self._network.across(basis), weights, lags)
 
     def static_shapes(self, lines: Ints, weight: Floats) -> tuple[Floats, Floats]:
@@ -138,15 +138,15 @@ class Response:
     def _dipoles(self, lines: Ints) -> Floats:
         return self._network.incidence[lines].T.toarray()
 
-    def _answer(self, push: Floats) -> tuple[Floats, Complexes, Complexes]:
+    def _respond(self, forcing: Floats) -> tuple[Floats, Complexes, Complexes]:
         """The patterns of motion as columns, the weights of the modes in each, and their lags."""
         basis: Floats
         if self._network.size <= _MOST_NODES:
             basis, modes = np.eye(self._network.size), self._all_modes
         else:
-            basis = self._snapshots(push)
+            basis = self._snapshots(forcing)
             modes = self._modes(basis)
-        return basis, modes.shapes * (modes.loads @ (basis.T @ push)), modes.lags
+        return basis, modes.shapes * (modes.loads @ (basis.T @ forcing)), modes.lags
 
     @cached_property
     def _stiffness(self) -> Stiffness:
@@ -168,15 +168,15 @@ class Response:
             rules.append((dt, hold, factorize(self._laplacian + sparse.diags_array(hold)).solve))
         return rules
 
-    def _snapshots(self, push: Floats) -> Floats:
-        """Orthonormal patterns that span the way to the new balance after a step of this push.
+    def _snapshots(self, forcing: Floats) -> Floats:
+        """Orthonormal patterns that span the way to the new balance after a step of this forcing.
 
         The midpoint rule adds no damping, so late snapshots hold just the lightly damped modes.
         """
         grid = self._grid
-        balanced = push - grid.damping * push.sum() / grid.damping.sum()
-        angle, speed = self._stiffness.solve(balanced), np.zeros(len(push))
-        patterns = [np.ones(len(push)), angle]
+        balanced = forcing - grid.damping * forcing.sum() / grid.damping.sum()
+        angle, speed = self._stiffness.solve(balanced), np.zeros(len(forcing))
+        patterns = [np.ones(len(forcing)), angle]
         for dt, hold, solve in _SNAPSHOT_SWEEPS * self._midpoint_rules:
             middle = solve(hold * angle + 2 * grid.inertia / dt * speed)
             patterns.append(middle - angle)

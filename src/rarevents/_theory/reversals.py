@@ -1,4 +1,4 @@
-"""Lines whose flow turns round while the relay waits, which the linear theory takes too lightly.
+"""Lines whose flow reverses while the relay waits, which the linear theory takes too lightly.
 
 A relay averages the flow's magnitude, so a fluctuation of either sign raises its reading. With x
 the flow in standard deviations, F its value at rest and time in correlation times, ∫ a |x| dt has
@@ -44,8 +44,8 @@ def reversal(
     limit = limits(system)
     stiffness = network.stiffness(grid.operating_point())
     across = network.across(grid.operating_point())
-    pushes = injected(grid, noise_patterns(system.sigma, _PROBES))
-    responses = network.across(stiffness.solve(pushes))
+    forcings = injected(grid, noise_patterns(system.sigma, _PROBES))
+    responses = network.across(stiffness.solve(forcings))
     deviation = np.sqrt(time / 2) * np.linalg.norm(responses, axis=1).clip(min=1e-150)
     saving = np.interp(np.abs(np.tan(across)) / deviation, _AT_REST, _savings(), right=0)
     # A relay that is not slow saves less.
@@ -68,7 +68,7 @@ def reversal(
         if missed_rate > LARGEST_MISSED_RATE:
             name = line_name(grid.labels, network.ends[line])
             doubt = (
-                f"the flow on line {name} turns round while its relay waits, which lowers its "
+                f"the flow on line {name} reverses while its relay waits, which lowers its "
                 f"action by about {saving[line]:.1g}"
             )
             found.append(Reversal(max(own - saving[line], 0), saving[line], doubt))

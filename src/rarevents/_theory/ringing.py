@@ -68,7 +68,7 @@ def _likeliest(
         barrier = needed[lines] ** 2 / (2 * unit[lines])
         return barrier / (slow + 1e-200), barrier / (slow + extra + 1e-200)
 
-    probes = [response.to_push(push) for push in noise_patterns(system.sigma, PROBES).T]
+    probes = [response.to_forcing(forcing) for forcing in noise_patterns(system.sigma, PROBES).T]
     probed = np.sum([variances(each, rated) for each in probes], axis=0)
     plain, swung = actions(np.arange(len(needed)), *probed)
     # The probes give only rough variances, so the shortlist is generous.

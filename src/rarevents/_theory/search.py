@@ -267,8 +267,8 @@ class _Search:
 
     def _variances(self, sigma: Floats) -> Floats:
         """Σ (σ_i ∂θ/∂p_i)² for the angle θ across each line; estimated if the nodes are many."""
-        pushes = injected(self.grid, noise_patterns(sigma, _PROBES))
-        return np.sum(self.network.across(self.stiffness.solve(pushes)) ** 2, axis=1)
+        forcings = injected(self.grid, noise_patterns(sigma, _PROBES))
+        return np.sum(self.network.across(self.stiffness.solve(forcings)) ** 2, axis=1)
 
 
 def needed_response(grid: Grid, limit: Floats) -> Floats:

@@ -73,7 +73,7 @@ class Trip:
         The positions (i, j), i < j, of its ends.
     flow, limit
         The power from i to j in per unit, at rest and as it trips. Their signs differ if the flow
-        turns round.
+        reverses.
     fluctuation, momentum, action, angle, mode
         As for a `Split`, in the limit of slow noise. The mode is the motion that opens the line.
         With `relay_time`, the action is that of the reading, and p is that at the moment of the
@@ -187,19 +187,19 @@ def trips(system: System, count: int = 3) -> list[Trip]:
     if not system.trip_at:
         raise ValueError("system has no trip_at, so no line trips; make it with trip_at=1.0")
     found = _ranked(system, count, "trips")
-    turning = reversal(system, found[0].action)
-    if turning and turning.saving > _LARGEST_SAVING:
-        message = f"{turning.doubt}, so it may trip far sooner than its action says"
+    reversing = reversal(system, found[0].action)
+    if reversing and reversing.saving > _LARGEST_SAVING:
+        message = f"{reversing.doubt}, so it may trip far sooner than its action says"
         warnings.warn(message, ApproximationWarning, stacklevel=2)
     return found
 
 
 def _ranked(system: System, count: int, only: Literal["trips", "splits"]) -> SplitList:
-    folds, doubts = likeliest_failures(system, check.integer("count", count, minimum=1), only=only)
+    points, doubts = likeliest_failures(system, check.integer("count", count, minimum=1), only=only)
     for doubt in doubts:
         message = f"a likelier {only[:-1]} may be missing: {doubt}"
         warnings.warn(message, ApproximationWarning, stacklevel=3)
-    return SplitList(as_split_or_trip(system.grid, fold) for fold in folds if not fold.twin)
+    return SplitList(as_split_or_trip(system.grid, point) for point in points if not point.twin)
 
 
 def chosen_split(system: System, split: Split | None, area_only: bool = False) -> Split:
@@ -293,28 +293,28 @@ def momentum_along_mode(failure: Split | Trip | FailurePoint) -> float:
     return float(mode @ failure.momentum / (mode @ mode))
 
 
-def as_split_or_trip(grid: Grid, fold: FailurePoint) -> Split | Trip:
+def as_split_or_trip(grid: Grid, point: FailurePoint) -> Split | Trip:
     """The public form of what the search has found."""
-    return _as_trip(grid, fold) if fold.trip else _as_split(grid, fold)
+    return _as_trip(grid, point) if point.trip else _as_split(grid, point)
 
 
-def _as_trip(grid: Grid, fold: FailurePoint) -> Trip:
+def _as_trip(grid: Grid, point: FailurePoint) -> Trip:
     network = network_of(grid)
-    ends = network.ends[fold.line].copy()
-    capacity = network.capacity[fold.line]
-    flow = float(capacity * np.sin(network.across(grid.operating_point())[fold.line]))
-    limit = float(capacity * np.sin(network.across(fold.angle)[fold.line]))
+    ends = network.ends[point.line].copy()
+    capacity = network.capacity[point.line]
+    flow = float(capacity * np.sin(network.across(grid.operating_point())[point.line]))
+    limit = float(capacity * np.sin(network.across(point.angle)[point.line]))
     name = line_name(grid.labels, ends)
     summary = (
         f"Trip of line {name}: {flow * np.sign(limit):.4g} of {abs(limit):.4g} p.u. used, "
-        f"action {fold.action:.4g}"
+        f"action {point.action:.4g}"
     )
-    return Trip(ends, flow, limit, *_point(fold), summary)
+    return Trip(ends, flow, limit, *_shared_fields(point), summary)
 
 
-def _as_split(grid: Grid, fold: FailurePoint) -> Split:
+def _as_split(grid: Grid, point: FailurePoint) -> Split:
     network = network_of(grid)
-    inside = exporting_area(grid, fold)
+    inside = exporting_area(grid, point)
     exporting = np.flatnonzero(inside)
     cut = network.cut(inside)
     capacity = float(network.capacity[cut].sum())
@@ -323,11 +323,11 @@ def _as_split(grid: Grid, fold: FailurePoint) -> Split:
     summary = (
         f"Split of {noun} {check.listing(grid.labels[node] for node in exporting)} across "
         f"{check.listing(line_names(grid.labels, network.ends[cut]))}: "
-        f"{flow:.4g} of {capacity:.4g} p.u. used, action {fold.action:.4g}"
+        f"{flow:.4g} of {capacity:.4g} p.u. used, action {point.action:.4g}"
     )
-    return Split(exporting, network.ends[cut], capacity, flow, *_point(fold), summary)
+    return Split(exporting, network.ends[cut], capacity, flow, *_shared_fields(point), summary)
 
 
-def _point(fold: FailurePoint) -> tuple[Floats, Floats, float, Floats, Floats]:
+def _shared_fields(point: FailurePoint) -> tuple[Floats, Floats, float, Floats, Floats]:
     """The fields that a `Split` and a `Trip` share."""
-    return fold.fluctuation, fold.momentum, fold.action, fold.angle, fold.mode
+    return point.fluctuation, point.momentum, point.action, point.angle, point.mode

@@ -119,7 +119,7 @@ def doubts_of_relay(saved_by_bending: float, saved_by_reversal: float) -> Iterat
         yield Doubt("the flow is far from linear in p over the time that the relay waits", figures)
     if saved_by_reversal > limit.LARGEST_REVERSAL:
         figures = f"that lowers the action by about {saved_by_reversal:.1g}"
-        yield Doubt("the flow can turn round on its way to the trip", figures)
+        yield Doubt("the flow can reverse on its way to the trip", figures)
 
 
 def doubts_of_surface(curvature: Curvature) -> Iterator[Doubt]:
@@ -140,7 +140,7 @@ def doubts_of_whole(
     """From each failure mode's doubts and its time alone, and from what the list may lack.
 
     Without `all_modes`, the user has asked for these failure modes only, so other lines do not
-    count. A flow that turns round still does, since it may be that of the user's line.
+    count. A flow that reverses still does, since it may be that of the user's line.
     """
     action = failures[0].action
     found = _doubts_that_matter(doubts, joint.log_times - joint.log_time)
@@ -154,9 +154,9 @@ def doubts_of_whole(
     swinging = ringing(system, action) if all_modes else None
     if swinging:
         found.append(swinging.doubt)
-    turning = reversal(system, action)
-    if turning:
-        found.append(turning.doubt)
+    reversing = reversal(system, action)
+    if reversing:
+        found.append(reversing.doubt)
     return found
 
 

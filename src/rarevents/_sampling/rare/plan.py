@@ -17,7 +17,7 @@ from .tilts import Guide
 _LEAST_RARE_ACTION = 4.5
 _LEAST_RARE_ACTION_OF_JUMP_TRIPS = 2.0
 _LARGEST_DIRECT_ACTION = 10.0  # that direct sampling can still reach
-_COVERED_SAVING = 2.0  # of the action by a flow that turns round, up to which the tilts still serve
+_COVERED_SAVING = 2.0  # of the action by a flow that reverses, up to which the tilts still serve
 _REORDERING_ACTION = 2  # if fast noise adds more to the least action, it may reorder the modes
 _LARGEST_BIAS = 0.007  # of the time step, as a share of the mean time
 
@@ -76,10 +76,10 @@ def _needs_direct_sampling_or_raise(system: System, action: float, check_time: T
     """
     if not system.trip_at:
         return False
-    turning = reversal(system, action, check_time)
-    if turning and turning.saving > _COVERED_SAVING:
+    reversing = reversal(system, action, check_time)
+    if reversing and reversing.saving > _COVERED_SAVING:
         advice = "Use a shorter relay_time, or sample with stronger noise"
-        _require_direct_reach(min(turning.action, action), turning.doubt, advice)
+        _require_direct_reach(min(reversing.action, action), reversing.doubt, advice)
         return True
     swinging = ringing(system, action, check_time)
     if swinging:

@@ -26,9 +26,9 @@ class LinearFlows:
         self._network, self._rest = network_of(system.grid), system.grid.operating_point()
         across = self._network.across(self._rest)
         self._at_rest, self._limit = np.sin(across), np.sin(limits(system))
-        pushes = np.zeros((self._network.size, len(record.nodes)))
-        pushes[record.nodes, np.arange(len(record.nodes))] = 1
-        angles = self._network.stiffness(self._rest).solve(injected(system.grid, pushes))
+        forcings = np.zeros((self._network.size, len(record.nodes)))
+        forcings[record.nodes, np.arange(len(record.nodes))] = 1
+        angles = self._network.stiffness(self._rest).solve(injected(system.grid, forcings))
         # The power transfer distribution factors, as (line, noisy node), over each capacity
         self._factors = np.cos(across)[:, None] * self._network.across(angles)
         self._read = read
@@ -63,14 +63,14 @@ class LinearFlows:
         side = np.sign(sides.sum()) or sides[0]
         typical = np.array(at_peaks)[sides == side].mean(axis=0)
 
-        pushes = side * factors * typical
-        order = np.argsort(-pushes, kind="stable")
+        forcings = side * factors * typical
+        order = np.argsort(-forcings, kind="stable")
         p = np.zeros(self._network.size)
         p[self._record.nodes] = typical
-        push = max(pushes.sum(), 1e-12)
-        linear = (self._limit[line] - side * self._at_rest[line]) / push
+        forcing = max(forcings.sum(), 1e-12)
+        linear = (self._limit[line] - side * self._at_rest[line]) / forcing
         fluctuation = self._at_limit(line, side, linear * p)
-        return fluctuation, self._record.nodes[order], pushes[order] / push
+        return fluctuation, self._record.nodes[order], forcings[order] / forcing
 
     def _at_limit(self, line: int, side: float, p: Floats) -> Floats:
         """p, scaled until the full balance has the line at its limit, or is about to fold."""
