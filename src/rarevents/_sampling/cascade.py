@@ -292,13 +292,15 @@ class _Motion:
     ) -> Iterator[tuple[float, _State, _Opening | None]]:
         """Times and states for `most` seconds, or up to the first that comes with an opening."""
         swinging = np.append(start.angle, (start.speed - self.drift)[self.heavy])[self.order]
-        for time, y in self._course(np.append(start.reading, swinging), most):
-            yield time, self._state(y), self._opening(time, y)
+        for time, y, excess in self._course(np.append(start.reading, swinging), most):
+            opening = self._opening(time, excess)
+            yield time, self._state(y), opening
+            if opening:
+                return
 
-    def _course(self, y: Floats, most: float) -> Iterator[tuple[float, Floats]]:
-        yield 0.0, y
-        if self._excess(y).max() > -_CLOSE:
-            return
+    def _course(self, y: Floats, most: float) -> Iterator[tuple[float, Floats, Floats]]:
+        """Times, states and their `_excess`. A time beyond a threshold is moved back to it."""
+        yield 0.0, y, self._excess(y)
         # The tolerance is absolute for the angles, of which only differences count. A reading
         # moves slowly, so its time needs it more exactly.
         scale = np.full(len(y), 0.01)
@@ -315,15 +317,15 @@ class _Motion:
             path = solver.dense_output()
             times = np.linspace(solver.t_old, solver.t, 5)
             for time in times[1:]:
-                excess = self._excess(path(time)).max()
-                if excess > 0:
+                y = path(time)
+                excess = self._excess(y)
+                if excess.max() > 0:
                     time = brentq(
                         lambda t, at=path: self._excess(at(t)).max(), times[0], time, xtol=1e-18
                     )
-                    excess = self._excess(path(time)).max()
-                yield time, path(time)
-                if excess > -_CLOSE:
-                    return
+                    y = path(time)
+                    excess = self._excess(y)
+                yield time, y, excess
 
     def _state(self, y: Floats) -> _State:
         reading, swinging = self._parts(y)
@@ -340,8 +342,7 @@ class _Motion:
         reading, swinging = self._parts(y)
         return np.append(np.abs(self.across @ swinging), reading) - self.thresholds - 2 * _CLOSE
 
-    def _opening(self, time: float, y: Floats) -> _Opening | None:
-        excess = self._excess(y)
+    def _opening(self, time: float, excess: Floats) -> _Opening | None:
         if excess.max() <= -_CLOSE:
             return None
         passed = int(excess.argmax())

@@ -100,7 +100,7 @@ class Filter(NamedTuple):
 
 
 class _Modes(NamedTuple):
-    """The response of the patterns of motion to a forcing f is shapes @ (loads @ f / (1 + s lags))."""
+    """The patterns of motion respond to a forcing f with shapes @ (loads @ f / (1 + s lags))."""
 
     shapes: Complexes
     loads: Complexes
