@@ -47,10 +47,20 @@ def plain_loop(rest, power, inertia, damping, ends, capacity, sigma, alpha, rand
 
 @njit
 def only_multiply_adds(table, rounds):
+    """On four packs at once, which keeps a core with wide vector registers busy."""
     a, b, c, d = load(table, 0), load(table, 1), load(table, 2), load(table, 3)
-    for _ in range(rounds):
+    for _ in range(rounds // 4):
         a, b, c, d = a * 0.99 + 0.1, b * 0.99 + 0.1, c * 0.99 + 0.1, d * 0.99 + 0.1
     store(table, 0, a + b + c + d)
+
+
+@njit
+def only_multiply_adds_on_one_pack(table, rounds):
+    """For narrow registers, in which four packs do not fit."""
+    a = load(table, 0)
+    for _ in range(rounds):
+        a = a * 0.99 + 0.1
+    store(table, 0, a)
 
 
 def plain_speed(system):
@@ -68,7 +78,10 @@ def arithmetic(system, dt):
     batch = stepping.new_batch(swing, kicks, 0, 0, 100_000)
     step, _ = best_time(lambda: stepping.advance(swing, kicks, batch, 100_000, False), 50)
     table = np.random.default_rng(0).random((4, LANES))
-    peak, _ = best_time(lambda: only_multiply_adds(table, 1_000_000), 50)
+    peak = min(
+        best_time(lambda loop=loop: loop(table, 4_000_000), 50)[0]
+        for loop in (only_multiply_adds, only_multiply_adds_on_one_pack)
+    )
     sine = len(random_numbers._SINE) + 1
     multiplications = (
         len(swing.ends) * (sine + 2)
