@@ -261,7 +261,7 @@ def draw_cascade(system: System, cascade: Any, *, ax: Axes | None = None) -> Axe
     >>> system = rv.System(grid, sigma=0.01, trip_at=1)
     >>> cascade = rv.cascade(system, line=(0, 2), duration=5)
     >>> rv.plot.draw_cascade(system, cascade).get_ylabel()
-    'flow over rating'
+    'loading (flow / rating)'
     """
     check.instance("system", system, System)
     ax = ax or plt.gca()
@@ -288,7 +288,7 @@ def draw_cascade(system: System, cascade: Any, *, ax: Axes | None = None) -> Axe
     for text in legend.get_texts():
         text.set_parse_math(False)
     top = 1.1 * max(limit, np.nan_to_num(loading).max())
-    ax.set(xlabel="time (s)", ylabel="flow over rating", ylim=(0, top))
+    ax.set(xlabel="time (s)", ylabel="loading (flow / rating)", ylim=(0, top))
     return ax
 
 
