@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numba import njit
@@ -209,14 +210,21 @@ def surveyed_system(seed: int, noises: list[rv.Noise]) -> rv.System:
     return at_action(random_mesh(seed, noise, correlation_time), action)
 
 
+def compared(
+    make_system: Callable[[], rv.System], seed: int, rtol: float
+) -> tuple[rv.System, rv.Prediction, rv.RareSample]:
+    """A system with both of its mean times. The prediction keeps its doubts, and does not warn."""
+    with warnings.catch_warnings(action="ignore", category=rv.ApproximationWarning):
+        system = make_system()
+        theory = rv.predict(system)
+    return system, theory, rv.sample_rare(system, rtol, seed, progress=False)
+
+
 def predictions(seeds: list[int], noises: list[rv.Noise], rtol: float) -> dict[str, np.ndarray]:
     """`rv.predict` and `rv.sample_rare` on a mesh for each seed, at actions of 3.5 to 25."""
     rows = []
     for seed in seeds:
-        with warnings.catch_warnings(action="ignore", category=rv.ApproximationWarning):
-            system = surveyed_system(seed, noises)
-            theory = rv.predict(system)
-        run = rv.sample_rare(system, rtol, seed, progress=False)
+        system, theory, run = compared(partial(surveyed_system, seed, noises), seed, rtol)
         rows.append(
             {
                 "correlation_time": system.correlation_time,

@@ -1,7 +1,7 @@
 """Grids with ratings: random ones that test `predict`, and real cases at their own load."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ import rarevents as rv
 
 from .comparisons import WIND
 from .measured import noise_of
-from .meshes import ACTION_RANGE, random_mesh, scaled_to_action
+from .meshes import ACTION_RANGE, compared, random_mesh, scaled_to_action
 from .runs import STORE, as_columns, concatenated
 from .studies import case_path
 
@@ -64,10 +64,7 @@ def trip_predictions(seeds: list[int], noises: list[rv.Noise], rtol: float) -> d
     """The ratio of `rv.predict` to `rv.sample_rare`, on a `surveyed_system` for each seed."""
     rows = []
     for seed in seeds:
-        with warnings.catch_warnings(action="ignore", category=rv.ApproximationWarning):
-            system = surveyed_system(seed, noises)
-            theory = rv.predict(system)
-        run = rv.sample_rare(system, rtol, seed, progress=False)
+        system, theory, run = compared(partial(surveyed_system, seed, noises), seed, rtol)
         rows.append(
             {
                 "correlation_time": system.correlation_time,
