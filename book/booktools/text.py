@@ -7,6 +7,7 @@ from typing import Any
 from IPython.display import Markdown, display
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNITS = "ms|s|minutes|hours|days|years|MB"
 
 
 class _Quoted(str):
@@ -27,8 +28,9 @@ def quote(**texts: str) -> None:
 
 
 def _spaced(text: str) -> str:
-    """Write 5% as 5 % with a no-break space, and 10^17 with a raised exponent."""
+    """Keep a number on one line with its unit, and write 10^17 with a raised exponent."""
     text = re.sub(r"(?<=10)\^(\d+)", lambda power: power[1].translate(_RAISED), text)
+    text = re.sub(rf"(?<=\d) (?=({_UNITS})\b)", "\N{NO-BREAK SPACE}", text)
     return re.sub(r"(?<=\d) ?%", "\N{NO-BREAK SPACE}%", text)
 
 
