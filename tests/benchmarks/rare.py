@@ -48,4 +48,4 @@ def measure():
         note = f"{seconds / direct:.2f} direct points; {steps / 1e6:.0f} million steps"
         jobs.append(job(f"sample_rare, {name}", seconds, note))
     seconds, _ = best_time(lambda: cold_prediction(windy))
-    return {"jobs": [*jobs, job("predict, wind, with its constant", seconds)]}
+    return {"jobs": [*jobs, job("predict, wind, on its first call", seconds)]}
