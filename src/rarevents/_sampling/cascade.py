@@ -250,12 +250,13 @@ class _Motion:
         damping = self._island_total(grid.damping)
         inertia = self._island_total(grid.inertia)
         self.drift = np.divide(power, damping, np.zeros(len(p)), where=damping > 0)
-        force = (grid.power + p - grid.damping * self.drift) * (damping + inertia > 0)
+        force = grid.power + p - grid.damping * self.drift
+        force[damping + inertia == 0] = 0  # such an island goes dark
 
         self.heavy = heavy = grid.inertia > 0
         friction = np.where(junctions(grid), _VANISHING * network.node_capacity, grid.damping)
         each = sparse.eye_array(len(p), format="csr")
-        light = sparse.diags_array(~heavy / np.where(heavy, 1, friction))
+        light = sparse.diags_array(1 / np.where(heavy, np.inf, friction))
         response = sparse.vstack([light, each[heavy] / grid.inertia[heavy, None]], "csr")
         braking = sparse.diags_array(-grid.damping[heavy] / grid.inertia[heavy])
         still = sparse.csr_array((len(p) + heavy.sum(), len(p)))
@@ -281,7 +282,7 @@ class _Motion:
             sines = np.where(self.limit < np.pi, np.sin(self.limit.clip(max=np.pi)), np.inf)
             self.thresholds = np.append(angles, sines)
             # The angle across an open line runs away, and its reading would only shorten the steps.
-            self.relay_rate = (self.limit < np.pi) / self.relay_time
+            self.relay_rate = np.where(self.limit < np.pi, 1 / self.relay_time, 0)
 
     def _island_total(self, values: Floats) -> Floats:
         """At each node, the sum over its island."""

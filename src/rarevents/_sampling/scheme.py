@@ -148,7 +148,7 @@ def _balance(
         sweeps = 0
     elif not sweeps:
         sweeps = sweeps_to_balance(system)
-    inside = sparse.diags_array(1.0 * nodes)
+    inside = sparse.diags_array(nodes.astype(float))
     # Each sweep lasts a share of the step, in which the damping takes up the sum of p.
     diagonal = np.where(nodes, system.grid.damping * sweeps / dt, 1)
     matrix = inside @ network.weighted(network.capacity) @ inside + sparse.diags_array(diagonal)

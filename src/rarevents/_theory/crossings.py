@@ -90,7 +90,8 @@ class Crossing(NamedTuple):
         times count, with q as it is at rest: by its usual scatter, or by single jumps.
         """
         ages, weights, pulse = self._pulse()
-        memory = self._course()[0] * (ages > ages[pulse.argmax()])
+        memory, _, _ = self._course()
+        memory[ages <= ages[pulse.argmax()]] = 0
         deviation = self.strength * math.sqrt(self.correlation_time / 2)
         z = reversal / deviation
         below = deviation * (z * ndtr(z) + math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi))

@@ -29,7 +29,7 @@ def _areas(system: System, split: Split | None) -> tuple[Floats, float, float]:
     if not is_fold(system.grid, split):
         message = "in this split a weak line reaches 180° long before the cut is full; use predict"
         warnings.warn(message, ApproximationWarning, stacklevel=3)
-    inside = np.isin(np.arange(len(system.sigma)), split.exporting) * 1.0
+    inside = np.isin(np.arange(len(system.sigma)), split.exporting).astype(float)
     network = network_of(system.grid)
     capacity = network.capacity @ network.cut(inside)
     return np.array([inside, 1 - inside]), float(capacity), float(inside @ system.grid.power)

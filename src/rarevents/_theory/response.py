@@ -52,7 +52,7 @@ class Filter(NamedTuple):
 
     def slower_than(self, seconds: float) -> "Filter":
         """Without the modes that follow a forcing within that time."""
-        return self._replace(weights=self.weights * (np.abs(self.lags) > seconds))
+        return self._replace(weights=np.where(np.abs(self.lags) > seconds, self.weights, 0))
 
     def frequencies(self, lowest: float) -> Floats:
         """In rad/s, from `lowest` up, and closer together round each sharp resonance."""

@@ -104,7 +104,7 @@ def _own_share(cost: Cost, failure: FailureMode, modes: Floats, levels: Floats) 
     else:
         projected = _projections(cost, failure, np.vstack([normal, aside[near]]))
         depth, sideways = projected[:, 0], projected[:, 1:]
-        weights = np.exp(-steepness * np.abs(depth)) * (depth > 0)
+        weights = np.where(depth > 0, np.exp(-steepness * np.abs(depth)), 0)
     own = np.all(np.outer(depth, cosines[near]) + sideways < gaps[near], axis=1)
     return float(weights @ own / max(weights.sum(), 1e-300))
 

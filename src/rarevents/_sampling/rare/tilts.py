@@ -234,7 +234,7 @@ class Tilt(NamedTuple):
         cost = Cost.of(system)
         blocks = np.array(timing.blocks)
         profile = np.interp(blocks * timing.block, guide.times, guide.course, 0, 0)
-        profile *= (blocks >= -timing.reach) / profile.max()
+        profile *= np.where(blocks >= -timing.reach, 1 / profile.max(), 0)
         some = np.quantile(profile, np.linspace(0.005, 0.995, 100))  # stand for all blocks
 
         def excess(log_factor: float) -> float:

@@ -178,7 +178,7 @@ def _add_jumps(
         shape = blocks, stride, len(sources), count
         found[:, :, sources] += sizes[k] * random.poisson(expected[:, None, :, None, k], shape)
     # The others are counted for the whole array at once, and scattered over it.
-    cumulative = np.cumsum(expected * ~frequent)
+    cumulative = np.cumsum(np.where(frequent, 0, expected))
     total = random.poisson(cumulative[-1] * stride * count)
     points = cumulative[-1] * np.sort(random.random(total))
     block, source, kind = np.unravel_index(np.searchsorted(cumulative, points), expected.shape)
