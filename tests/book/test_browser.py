@@ -153,7 +153,7 @@ def test_chapter_runs_as_a_notebook_and_its_widget_responds(browser, lab):
     page.wait_for_selector("text=Python 3 (ipykernel) | Idle")
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
-    page.wait_for_selector("text=mirrored Mean time")
+    page.wait_for_selector("text=mirrored: Mean time")
     quoting = page.locator(".jp-MarkdownCell", has_text="The rescaling shows two things")
     expect(quoting).to_contain_text(re.compile(r"= 0\.\d+, so the angles"), timeout=60_000)
     page.locator(".jp-WindowedPanel-outer").evaluate("panel => panel.scrollTo(0, 0)")
