@@ -12,7 +12,7 @@ from rarevents._checks import Floats
 from rarevents._model.grid import junctions, network_of
 from rarevents._model.noise import Noise
 from rarevents._model.system import System
-from rarevents._theory.fluctuation_cost import Cost
+from rarevents._theory.fluctuation_cost import Cost, action_rate
 
 
 class Hamiltonian:
@@ -190,8 +190,7 @@ class Equations:
 
     def lagrangian(self, state: Floats) -> Floats:
         """λ · y' − H, whose integral is the action."""
-        j = self._system.sigma * state[..., self.p_momentum]
-        return np.sum(j * self._cgf(state, 1) - self._cgf(state, 0), axis=-1)
+        return self._cost.each(action_rate, state[..., self.p_momentum]).sum(axis=-1)
 
     def jacobians(self, states: Floats) -> Floats:
         """The derivative of `rates` at each row."""
