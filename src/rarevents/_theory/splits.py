@@ -319,7 +319,7 @@ def _as_split(grid: Grid, point: FailurePoint) -> Split:
     cut = network.cut(inside)
     capacity = float(network.capacity[cut].sum())
     flow = float(grid.power[inside].sum())
-    noun = "nodes" if len(exporting) > 1 else "node"
+    noun = check.plural("node", len(exporting))
     summary = (
         f"Split of {noun} {check.listing(grid.labels[node] for node in exporting)} across "
         f"{check.listing(line_names(grid.labels, network.ends[cut]))}: "
