@@ -213,10 +213,11 @@ def series_of(
         reasons = ["there are fewer than two valid values", *doubts, *notes]
         raise TooFewValuesError(". ".join(reasons))
 
-    screening = screened(line.only(valid), drop)
+    all_valid = line.only(valid)
+    screening = screened(all_valid, drop)
     notes += screening.notes
     doubts = doubts + screening.doubts
-    kept = screening.line if drop else line.only(valid)
+    kept = screening.line if drop else all_valid
     missing = len(line.values) - len(kept.values)
     if not hold:  # held values repeat by design
         thinning = thinned(kept, drop)

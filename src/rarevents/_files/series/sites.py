@@ -146,7 +146,6 @@ def _sites(
     rows = reader.rows(list(range(table.width)), pattern)
     site_column = _guessed_site_column(reader, rows) if site is None else table.find("site", site)
     if site_column is None:
-        reader.flags = [k for k in reader.flags if k not in reader.value_columns()]
         yield from _of_wide_table(reader, rows)
     else:
         yield from _of_long_table(reader, rows, site_column)
@@ -171,6 +170,7 @@ def _of_long_table(
 def _of_wide_table(reader: ColumnReader, rows: Rows) -> Iterator[tuple[str, int, Rows]]:
     table = reader.table
     positions = reader.value_columns()
+    reader.flags = [k for k in reader.flags if k not in positions]
     table.check_alignment("column")
     names = [table.name(k) or str(k) for k in positions]
     twice = [k for k, name in zip(positions, names, strict=True) if names.count(name) > 1]
