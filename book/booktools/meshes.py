@@ -17,6 +17,11 @@ PROMISES = {"Gaussian": 0.08, "jumps": 0.15}
 KINDS = ("small world", "ring", "lattice", "scale-free")
 ACTION_RANGE = (3.5, 25)  # the surveys draw the action of each system from this range
 
+# The surveys' noises with jumps, beside the measured ones
+FINE_JUMPS = rv.Noise([0.6, -0.3], [1, 2])
+SMALL_JUMPS = rv.Noise([1.5, -1], [0.1, 0.2])
+LARGE_JUMPS = rv.Noise([5, -2], [0.016, 0.025])
+
 # Newton's method
 _POWER_TOLERANCE = 1e-8  # per unit; it has converged at a smaller mismatch
 _CONTRACTION = 0.7  # it has failed unless each step multiplies the mismatch by less than this
@@ -243,10 +248,7 @@ def survey(name: str) -> dict[str, np.ndarray]:
     """The stored `predictions` for "Gaussian" noise, or else for noises with jumps."""
     if name == "Gaussian":
         return STORE(predictions, list(range(12_000, 12_100)), [rv.Noise()], rtol=0.02)
-    fine = rv.Noise([0.6, -0.3], [1, 2])
-    small = rv.Noise([1.5, -1], [0.1, 0.2])
-    large = rv.Noise([5, -2], [0.016, 0.025])
-    mild = [fine, -fine, small, -small, large]
+    mild = [FINE_JUMPS, -FINE_JUMPS, SMALL_JUMPS, -SMALL_JUMPS, LARGE_JUMPS]
     measured = [rv.Noise.from_cumulants(each) for each in CUMULANTS.values()]
     noises = mild + mild + measured  # a mild noise is drawn twice as often as a measured one
     return STORE(predictions, list(range(14_000, 14_064)), noises, rtol=0.03)

@@ -9,7 +9,15 @@ import rarevents as rv
 
 from .comparisons import WIND
 from .measured import noise_of
-from .meshes import ACTION_RANGE, compared, random_mesh, scaled_to_action
+from .meshes import (
+    ACTION_RANGE,
+    FINE_JUMPS,
+    LARGE_JUMPS,
+    SMALL_JUMPS,
+    compared,
+    random_mesh,
+    scaled_to_action,
+)
 from .runs import STORE, as_columns, concatenated
 from .studies import case_path
 
@@ -136,8 +144,5 @@ def survey(name: str) -> dict:
     """The stored `trip_predictions` for "Gaussian" noise, or else for noises with jumps."""
     if name == "Gaussian":
         return STORE(trip_predictions, list(range(21_000, 21_100)), [rv.Noise()], rtol=0.03)
-    fine = rv.Noise([0.6, -0.3], [1, 2])
-    small = rv.Noise([1.5, -1], [0.1, 0.2])
-    large = rv.Noise([5, -2], [0.016, 0.025])
-    noises = [fine, -fine, small, large, WIND]
+    noises = [FINE_JUMPS, -FINE_JUMPS, SMALL_JUMPS, LARGE_JUMPS, WIND]
     return STORE(trip_predictions, list(range(22_000, 22_040)), noises, rtol=0.04)
