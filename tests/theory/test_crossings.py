@@ -73,7 +73,7 @@ def test_a_relay_that_is_quicker_than_a_swing_still_sees_the_overshoot():
         rv.predict(rated_brazil(0.056, 100, 1, 0.02, WIND))
 
 
-def test_a_flow_that_turns_round_brings_a_doubt():
+def test_a_flow_that_reverses_brings_a_doubt():
     with pytest.warns(rv.ApproximationWarning, match="reverses"):
         rv.predict(line(0.06, 300, flow=0))
     assert not rv.predict(line(0.06, 300)).doubts

@@ -62,7 +62,7 @@ def test_the_peak_after_a_step_is_that_of_an_oscillator(ratio):
     assert found.variance(1, 0) == pytest.approx([exact], rel=1e-3)
 
 
-def test_pushes_and_lines_are_reciprocal():
+def test_forcings_and_lines_are_reciprocal():
     system = rv.System(rated.case("case_RTS_GMLC"), 1)
     response, forcing = Response(system), np.eye(73)[64]
     assert response.to_forcing(forcing).peak(0.1)[9] == pytest.approx(
