@@ -10,7 +10,7 @@ QUICK_TESTS := tests/model tests/fitting tests/files tests/test_plot.py tests/te
 	tests/data/test_calibration.py tests/sampling/test_trajectory.py tests/sampling/test_tilts.py \
 	--ignore tests/files/test_limits.py --ignore tests/files/test_pandapower.py
 
-.PHONY: book pdf lab check test lint oldest artifacts expected bench lock clean
+.PHONY: book pdf lab check test lint oldest artifacts expected bench freeze lock clean
 
 book: $(READY)  ## the HTML book, with warnings as errors
 	rm -rf _build
@@ -50,6 +50,9 @@ expected: $(READY)  ## record the chapters' present output as the expected one
 bench: .venv-bench/.ready  ## measure the speed, and write book/benchmark.json
 	PYTHONPATH=book .venv-bench/bin/python tests/benchmarks/run.py $(PARTS)
 	$(MAKE) expected CHAPTERS="speed scorecard"  # they print these figures
+
+freeze: $(READY)  ## record this version's interface and stored runs in tests/released
+	PYTHONPATH=tests $(BIN)/python -m released.freeze
 
 lock: $(READY)  ## update the locked requirements from pyproject.toml
 	$(BIN)/uv pip compile -q --universal --python-version 3.11 --all-extras --no-annotate \

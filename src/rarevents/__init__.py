@@ -5,7 +5,7 @@ Units are seconds, radians and per-unit power. Plots are in `rarevents.plot`.
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # __init__.pyi lists the public names. Each is loaded when it is first used, so a program that
 # neither samples nor stores runs does not wait for numba.

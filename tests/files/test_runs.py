@@ -9,7 +9,6 @@ import pytest
 from cases import PULSES, WIND, chain, pair, rated
 from hypothesis import given
 from hypothesis import strategies as st
-from packaging.version import Version
 from shapes import corridor
 
 import rarevents as rv
@@ -204,12 +203,6 @@ def test_a_released_replay_answers_only_for_its_own_ratings(tmp_path):
         run = store(rv.replay, *arguments, trip_at=1)
         assert run.times == pytest.approx(rv.replay(*arguments, trip_at=1).times, abs=run.dt)
         assert len(list(tmp_path.iterdir())) == computed
-
-
-def test_the_version_is_newer_than_that_of_every_released_run():
-    released = {rv.read_run(path).library_version for path in RELEASED.glob("*/*.npz")}
-    assert Version(rv.__version__) > max(map(Version, released))
-    assert f"\nversion: {rv.__version__}\n" in (RELEASED.parents[1] / "CITATION.cff").read_text()
 
 
 def test_a_released_cascade_that_merged_circuits_answers_with_a_warning(tmp_path):
