@@ -3,6 +3,7 @@
 import json
 import operator
 import warnings
+import zipfile
 
 import pytest
 from packaging.version import Version
@@ -10,6 +11,7 @@ from released import calls
 from released.freeze import RELEASED, contents, interface
 
 import rarevents as rv
+from rarevents._files.runs.stored_names import STORED
 
 RELEASES = sorted(path.parent for path in RELEASED.glob("*/interface.json"))
 RUNS = [
@@ -87,3 +89,11 @@ def test_the_version_is_newer_than_that_of_every_released_run():
     released = {rv.read_run(path).library_version for path in RELEASED.glob("*/*.npz")}
     assert Version(rv.__version__) > max(map(Version, released))
     assert f"\nversion: {rv.__version__}\n" in (RELEASED.parents[1] / "CITATION.cff").read_text()
+
+
+def test_the_released_runs_hold_every_stored_name_of_their_time():
+    """Else a name could change unnoticed."""
+    archives = [zipfile.ZipFile(path) for path in (RELEASED / "0.2.0").glob("*.npz")]
+    text = "".join(archive.read("run.json").decode() for archive in archives)
+    names = {word for name, (_, fields) in STORED.items() for word in (name, *fields.split())}
+    assert {name for name in names if f'"{name}"' not in text} == set()

@@ -1,5 +1,6 @@
 """Arguments and results as JSON plus plain arrays, and back."""
 
+import inspect
 import math
 import os
 from collections.abc import Callable
@@ -11,54 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rarevents._data.calibration import Bootstrap, Calibration, LagCheck
-from rarevents._data.levels import LevelCheck
-from rarevents._data.series import Series
 from rarevents._fitting.from_increments import Fit
-from rarevents._fitting.tails import Periods, Tail
-from rarevents._model.circuits import ParallelCircuits
 from rarevents._model.grid import Grid, network_of, parallel_circuits
 from rarevents._model.network import symmetric
 from rarevents._model.noise import Noise
 from rarevents._model.system import Support, System, support_of, supported
 from rarevents._paths.hamiltonian import Hamiltonian, system_of
-from rarevents._paths.optimal_path import OptimalPath
-from rarevents._sampling.cascade import Cascade
-from rarevents._sampling.direct import Sample
-from rarevents._sampling.rare.estimate import RareSample
-from rarevents._sampling.replay import Replay
-from rarevents._sampling.risk.results import LineRisk, TripRisk
-from rarevents._sampling.trajectory import Trajectory
-from rarevents._theory.prediction import Prediction
-from rarevents._theory.reductions import Overload
 from rarevents._theory.splits import Split, SplitList, Trip
+
+from .stored_names import STORED
 
 Arrays = dict[str, NDArray[Any]]
 
-# Classes that are nothing but their fields. A new field needs the default None, for older files.
-_RECORDS: tuple[type, ...] = (
-    Sample,
-    RareSample,
-    Replay,
-    Trajectory,
-    Cascade,
-    Prediction,
-    OptimalPath,
-    Overload,
-    Split,
-    Trip,
-    Calibration,
-    Bootstrap,
-    LagCheck,
-    LevelCheck,
-    Fit,
-    TripRisk,
-    LineRisk,
-    Tail,
-    Periods,
-    ParallelCircuits,
-    Support,
-)
+_NAME_OF_CLASS = {kind: name for name, (kind, _) in STORED.items()}
 _SPARSE = {kind.__name__: kind for kind in (sparse.csr_array, sparse.csc_array, sparse.coo_array)}
 
 
@@ -74,7 +40,7 @@ def encode(value: Any, arrays: Arrays) -> Any:
         name = f"array{len(arrays)}"
         arrays[name] = value
         return {"type": "array", "name": name}
-    if isinstance(value, list | tuple | range) and type(value) not in _RECORDS:
+    if isinstance(value, list | tuple | range) and type(value) not in _NAME_OF_CLASS:
         items = [encode(item, arrays) for item in value]
         if isinstance(value, tuple):
             return {"type": "tuple", "items": items}
@@ -84,17 +50,14 @@ def encode(value: Any, arrays: Arrays) -> Any:
 
 
 def _fields(value: Any) -> tuple[str, dict[str, Any]]:
-    """The name under which `_MAKERS` rebuilds a value, and the arguments for that."""
+    """The name under which a value is stored, and its fields."""
     kind = type(value).__name__
     if type(value) is dict and all(isinstance(name, str) for name in value):
         return kind, value
     if type(value) is dict:  # such as series by bus number
         return "pairs", {"items": [list(pair) for pair in value.items()]}
-    if type(value) in _RECORDS:
-        fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
-        # A field with a default is also an attribute of the class.
-        required = {name: item for name, item in fields.items() if not hasattr(type(value), name)}
-        return kind, required | _without_none(fields)
+    if type(value) in _NAME_OF_CLASS:
+        return _NAME_OF_CLASS[type(value)], _fields_of_result(value)
     if type(value) in _FIELDS_OF:
         return kind, _FIELDS_OF[type(value)](value)
     if isinstance(value, os.PathLike):
@@ -112,6 +75,22 @@ def _fields(value: Any) -> tuple[str, dict[str, Any]]:
 def _without_none(fields: dict[str, Any]) -> dict[str, Any]:
     """A field that is None is left out, so that a new one does not rename older runs."""
     return {name: item for name, item in fields.items() if item is not None}
+
+
+def _parameters(stored_class: str) -> dict[str, inspect.Parameter]:
+    """The fields of one of the `STORED` classes, by their stored names."""
+    kind, names = STORED[stored_class]
+    return dict(zip(names.split(), inspect.signature(kind).parameters.values(), strict=True))
+
+
+def _fields_of_result(result: Any) -> dict[str, Any]:
+    fields = {}
+    for name, parameter in _parameters(_NAME_OF_CLASS[type(result)]).items():
+        value = getattr(result, parameter.name)
+        # As in `_without_none`. But the names of released runs rest on an `_origin` of None.
+        if value is not None or parameter.default is parameter.empty or name == "_origin":
+            fields[name] = value.isoformat() if isinstance(value, datetime) else value
+    return fields
 
 
 def _fields_of_grid(grid: Grid) -> dict[str, Any]:
@@ -154,16 +133,10 @@ def _fields_of_noise(noise: Noise) -> dict[str, Any]:
     return _without_none({"sizes": noise.sizes, "rates": noise.rates, "fit": noise.fit})
 
 
-def _fields_of_series(series: Series) -> dict[str, Any]:
-    start = None if series.start is None else series.start.isoformat()
-    return vars(series) | {"start": start}
-
-
 _FIELDS_OF: dict[type, Callable[[Any], dict[str, Any]]] = {
     Noise: _fields_of_noise,
     Grid: _fields_of_grid,
     System: _fields_of_system,
-    Series: _fields_of_series,
     Hamiltonian: lambda hamiltonian: {"system": system_of(hamiltonian)},
 }
 
@@ -184,12 +157,18 @@ def decode(data: Any, arrays: Arrays) -> Any:
     if data["type"] == "tuple":
         return tuple(decode(item, arrays) for item in data["items"])
     fields = {name: decode(item, arrays) for name, item in data["fields"].items()}
+    if data["type"] in STORED:
+        return _result(data["type"], fields)
     return _MAKERS[data["type"]](**fields)
 
 
-def _series(start: str | None, report: list[str], **others: Any) -> Series:
-    moment = datetime.fromisoformat(start) if start else None
-    return Series(start=moment, report=tuple(report), **others)
+def _result(stored_class: str, fields: dict[str, Any]) -> Any:
+    if stored_class == "Series":
+        fields["start"] = fields["start"] and datetime.fromisoformat(fields["start"])
+        fields["report"] = tuple(fields["report"])
+    kind, _ = STORED[stored_class]
+    parameters = _parameters(stored_class)
+    return kind(**{parameters[name].name: value for name, value in fields.items()})
 
 
 def _noise(sizes: Any, rates: Any, fit: Fit | None = None) -> Noise:
@@ -221,8 +200,8 @@ def _sparse(values: Any, rows: Any, columns: Any, shape: Any, form: str) -> Any:
     return kind((values, (rows, columns)), shape=shape)
 
 
-# The only things that a file can ask for
-_MAKERS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _RECORDS} | {
+# Beside the `STORED` classes, the only things that a file can ask for
+_MAKERS: dict[str, Callable[..., Any]] = {
     "dict": dict,
     "pairs": lambda items: dict(items),
     "path": lambda text: Path(text),
@@ -230,6 +209,5 @@ _MAKERS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _RECOR
     "Noise": _noise,
     "Grid": _grid,
     "System": _system,
-    "Series": _series,
     "Hamiltonian": Hamiltonian,
 }
