@@ -11,6 +11,7 @@ from released import calls
 from released.freeze import RELEASED, contents, interface
 
 import rarevents as rv
+from rarevents._files.runs import corrections
 from rarevents._files.runs.stored_names import STORED
 
 RELEASES = sorted(path.parent for path in RELEASED.glob("*/interface.json"))
@@ -97,3 +98,17 @@ def test_the_released_runs_hold_every_stored_name_of_their_time():
     text = "".join(archive.read("run.json").decode() for archive in archives)
     names = {word for name, (_, fields) in STORED.items() for word in (name, *fields.split())}
     assert {name for name in names if f'"{name}"' not in text} == set()
+
+
+def test_a_run_of_format_2_can_be_marked_as_corrected(tmp_path, monkeypatch):
+    def faults(call, stored):
+        return ["its lines are wrong"] if call.function == "rarevents.splits" else []
+
+    monkeypatch.setattr(corrections, "CORRECTIONS", [(rv.__version__, faults)])
+    store = rv.Store(tmp_path, RELEASED / "0.2.0")
+    with pytest.warns(rv.OutdatedRunWarning, match=r"0\.2\.0.*its lines are wrong.*delete that"):
+        assert store(rv.splits, calls.BRAZIL)[0].lines.tolist() == [[3, 4]]
+    # Neither another method's run nor one of the corrected release gets the warning.
+    store(rv.two_area, calls.BRAZIL)
+    assert not list(tmp_path.iterdir())
+    assert store(rv.splits, rv.brazil())[0].action == store(rv.splits, rv.brazil())[0].action

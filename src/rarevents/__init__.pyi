@@ -6,9 +6,9 @@ from ._data.calibration import calibrate as calibrate
 from ._data.levels import LevelCheck as LevelCheck
 from ._data.series import Series as Series
 from ._files.grids.reader import read_grid as read_grid
-from ._files.runs.store import Run as Run
+from ._files.runs.archive import Run as Run
+from ._files.runs.archive import read_run as read_run
 from ._files.runs.store import Store as Store
-from ._files.runs.store import read_run as read_run
 from ._files.series.reader import read_series as read_series
 from ._files.series.sites import read_sites as read_sites
 from ._fitting.cumulants import cumulants as cumulants

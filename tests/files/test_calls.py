@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.signal import lfilter
 
 import rarevents as rv
-from rarevents._files.runs.calls import Call
+from rarevents._files.runs.names import Call
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(far tail is too|too few for cumulants)")
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import rarevents as rv
 from booktools.studies import case_path
-from rarevents._files.runs.calls import Call
+from rarevents._files.runs.names import Call
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])

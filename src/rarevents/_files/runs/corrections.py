@@ -1,149 +1,24 @@
-"""The corrections since each release, and whether they affect a run that it has stored.
+"""Which stored runs are outdated, because their method has been corrected since."""
 
-The releases that wrote format 1 both call themselves 0.1.0. The later one knew ratings.
-"""
+from collections.abc import Callable, Iterable
 
-from collections.abc import Iterator
-from typing import Any
+from . import format_1
+from .archive import StoredRun
+from .names import Call
 
-import numpy as np
-
-from rarevents._data.series import Series, doubts_of_interval
-from rarevents._model.grid import parallel_circuits
-from rarevents._model.system import System, largest_jumps
-from rarevents._sampling.direct import Sample
-from rarevents._sampling.rare.estimate import RareSample
-from rarevents._sampling.replay import Replay
-from rarevents._sampling.step_size import checked_step, likeliest_trips
-from rarevents._theory.extrapolation import likeliest_if_calibrated, warn_of_extrapolation
-from rarevents._theory.prediction import Prediction
-from rarevents._theory.search import likeliest_failures
-from rarevents._theory.splits import check_grid, chosen_split
-
-from .calls import Call
-from .recorded_warnings import Recorded, recording
-
-_SEARCHING = ("predict", "splits", "two_area", "overload", "optimal_path")
-_MOST_MODES = 100  # the number of failure modes at which the search of 0.1.0 stopped
-# If the other failure modes add less than this share to the likeliest one's rate, their overlap
-# does not matter.
-_NEGLIGIBLE_RATE = 0.01
+# The first release that is right, and a function that says what is wrong with an earlier run. That
+# should be nothing for a run that the fault cannot have touched, so that the warning stays rare.
+CORRECTIONS: list[tuple[str, Callable[[Call, StoredRun], Iterable[str]]]] = [
+    ("0.2.0", format_1.faults),
+]
 
 
-def corrections(
-    call: Call, recorded: dict[str, Any], result: Any, knows_ratings: bool
-) -> list[str]:
-    """Why a run of format 1, with these recorded arguments, may be wrong for this call."""
-    reasons = []
-    unrecorded = [
-        name for name, value in call.arguments.items() if value is not None and name not in recorded
-    ]
-    if "self" in unrecorded and not isinstance(call.arguments["self"], str):
-        reasons.append("it does not record the method's object, and may belong to another")
-    others = sorted({*unrecorded, *call.files} - {"self"})
-    if others:
-        reasons.append(
-            f"it does not record what {' and '.join(others)} held, which may have changed"
-        )
-    if call.module is None:
-        method = call.function.removeprefix("rarevents.")
-        reasons += _of_method(method, call.arguments, result, knows_ratings)
-    return reasons
+def faults_of(call: Call, stored: StoredRun) -> list[str]:
+    """What the releases after this run's own have corrected in it."""
+    version = _numbers(stored.run.library_version)
+    later = [faults for release, faults in CORRECTIONS if _numbers(release) > version]
+    return [fault for faults in later for fault in faults(call, stored)]
 
 
-def lost_warnings(call: Call, result: Any) -> list[Recorded]:
-    """Format 1 recorded no warnings. These are the ones that its result or its call still shows."""
-    found = []
-    if isinstance(result, Prediction) and result.doubts:
-        message = f"the prediction may be off: {'; '.join(result.doubts)}"
-        found.append((message, ["rarevents.ApproximationWarning"]))
-    if isinstance(result, Replay):
-        doubts = _doubts_of_replay(call.arguments.get("series"), result)
-        found += [(doubt, ["rarevents.DataWarning"]) for doubt in doubts]
-    system = call.arguments.get("system")
-    with recording() as given:
-        if call.function == "rarevents.sample" and call.arguments["dt"] is not None:
-            checked_step(call.arguments["system"], result.scheme, result.dt)
-        if isinstance(system, System) and isinstance(result, Prediction | Sample | RareSample):
-            for mode in likeliest_if_calibrated(system):
-                warn_of_extrapolation(system, mode)
-    return found + given
-
-
-def _doubts_of_replay(series: Any, result: Replay) -> list[str]:
-    played = series if isinstance(series, list | tuple) else [series]
-    intervals = [each.interval for each in played if isinstance(each, Series)]
-    doubts = doubts_of_interval(max(intervals, default=0))
-    if not result.count:
-        doubts.append("the record holds no event, so the mean time is only a lower bound")
-    return doubts
-
-
-def _of_method(
-    method: str, arguments: dict[str, Any], result: Any, knows_ratings: bool
-) -> Iterator[str]:
-    if method == "replay" and _plays_one_series_at_several_nodes(arguments):
-        yield "its error counts a gust anew at each node that plays the series"
-    system = arguments.get("system")
-    if not isinstance(system, System):
-        return
-    split = arguments.get("split")
-    meshed = len(system.grid.lines) >= len(system.sigma)  # a tree has fewer lines than nodes
-    if split is not None:
-        if not _split_fits(method, system, split):
-            yield "its split belongs to another grid"
-    elif method in _SEARCHING and meshed and not knows_ratings:
-        yield "its search could miss the likeliest split of a meshed grid"
-    if method == "cascade" and len(parallel_circuits(system.grid).ends):
-        yield "it opens all parallel circuits of a line at once"
-    searches = method in ("predict", "sample", "sample_rare") and not (split or arguments.get("dt"))
-    if searches and any(trip.twin for trip in likeliest_trips(system)):
-        yield "it overlooks the swings of a line in series with an equal one"
-    if method == "sample_rare":
-        yield from _of_rare_sample(system, result)
-    if method == "predict":
-        yield from _of_prediction(system, result, knows_ratings)
-
-
-def _plays_one_series_at_several_nodes(arguments: dict[str, Any]) -> bool:
-    if not isinstance(arguments["series"], Series):
-        return False
-    scale = arguments["scale"]
-    return np.ndim(scale) == 0 or bool(np.count_nonzero(scale) > 1)
-
-
-def _split_fits(method: str, system: System, split: Any) -> bool:
-    try:
-        if method in ("two_area", "overload"):  # these need only the same cut
-            chosen_split(system, split, area_only=True)
-        else:
-            check_grid(system, split)
-    except ValueError:
-        return False
-    return True
-
-
-def _of_rare_sample(system: System, result: Any) -> Iterator[str]:
-    if result.method == "weighted ensemble":
-        yield "its sampler could miss the likeliest split"
-    elif result.method != "direct" and _has_too_many_modes(system):
-        yield f"it aimed at only {_MOST_MODES} of the failure modes"
-
-
-def _has_too_many_modes(system: System) -> bool:
-    if 2 * len(system.grid.lines) <= _MOST_MODES:  # a small grid needs no search
-        return False
-    return len(likeliest_failures(system)[0]) > _MOST_MODES
-
-
-def _of_prediction(system: System, result: Any, knows_ratings: bool) -> Iterator[str]:
-    relative_rates = np.exp(result.log_times.min() - result.log_times)
-    rate_of_others = relative_rates.sum() - 1
-    if len(result.splits) >= _MOST_MODES:
-        yield f"it counts only {_MOST_MODES} failure modes"
-    elif rate_of_others > _NEGLIGIBLE_RATE:
-        yield "it can lose the rate of failure modes that overlap"
-    if any("180° before anything folds" in doubt for doubt in result.doubts):
-        yield "it leaves out a weak line that passes 180°"
-    if not knows_ratings and largest_jumps(system).any():
-        yield "it can lose the skewness of small jumps, and lacks warnings that jumps now get"
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".") if part.isdigit()]

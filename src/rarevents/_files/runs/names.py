@@ -1,4 +1,8 @@
-"""What tells one call from another, and the names of the files that may hold its run."""
+"""What tells one call from another, and the name of the file that holds its run.
+
+The name is a digest of the function, of its arguments without what cannot change the result, and of
+the files that these name. Any change here would orphan the runs that users have stored.
+"""
 
 import hashlib
 import inspect
@@ -11,7 +15,7 @@ from typing import Any, NamedTuple
 from .json_codec import Arrays, encode
 
 # Options of the library's methods that change how they run, but not the result
-_HOW_IT_RUNS = ("executor", "progress", "time_limit")
+HOW_IT_RUNS = ("executor", "progress", "time_limit")
 _READERS = ("rarevents.read_grid", "rarevents.read_series", "rarevents.read_sites")
 _FILE_ARGUMENTS = ("path", "lines", "dynamics")  # of those readers
 # The results of these depend on a system's equations alone, and on its ratings only with trip_at.
@@ -28,22 +32,15 @@ _NEED_ONLY_EQUATIONS = {
     "optimal_path",
 }
 
-# Changing either of these would rename every stored run.
-_DECIMALS = 9  # of a float in scientific notation; machines may round the later ones differently
-_DIGEST_LENGTH = 16  # hexadecimal digits in a file's name
-
-Fields = set[tuple[str, str]]  # each as the name of its class and its own name
-_RATINGS = {("Grid", "ratings")}
-# These never count, so that a run is still found after a message has been reworded.
-_WORDING = {("Series", "report"), ("Calibration", "report")}
-_BESIDE_THE_EQUATIONS = {
+Fields = set[tuple[str, str]]  # each as the stored name of its class and its own
+RATINGS = {("Grid", "ratings")}
+BESIDE_THE_EQUATIONS = {
     ("Grid", "circuits"),
     ("Grid", "positions"),
     ("Grid", "notes"),
     ("Grid", "dense"),
     ("Noise", "fit"),
 }
-_NOT_IN_FORMAT_1 = _BESIDE_THE_EQUATIONS | {("System", "support")}
 
 
 class Call(NamedTuple):
@@ -67,7 +64,7 @@ class Call(NamedTuple):
         module = function.__module__ or "builtins"
         name = f"{module.split('.')[0]}.{function.__qualname__}"
         is_ours = name.startswith("rarevents.")
-        for key in set(_HOW_IT_RUNS) & set(arguments):
+        for key in set(HOW_IT_RUNS) & set(arguments):
             # In a user's function these names could mean anything, unless the value is an executor.
             if is_ours or arguments[key] is None or hasattr(arguments[key], "submit"):
                 del arguments[key]
@@ -79,53 +76,25 @@ class Call(NamedTuple):
 
     @property
     def file_name(self) -> str:
-        given = _fingerprint(self.arguments, self._without_effect)
-        return self._named([self.function, self.module, given, self.files], salt="2")
-
-    def format_1_names(self) -> list[str]:
-        """As the releases that wrote format 1 named this call: with ratings, and before them."""
-        left_out = (*_HOW_IT_RUNS, "self")
-        arguments = {key: value for key, value in self.arguments.items() if key not in left_out}
-
-        def name_without(ignored: Fields) -> str:
-            given = _fingerprint(arguments, ignored, format_1=True)
-            return self._named([self.function, given], salt="")
-
-        name_before_ratings = name_without(_NOT_IN_FORMAT_1 | _RATINGS)
-        is_ours = self.function.startswith("rarevents.")
-        takes_grid = any(type(each).__name__ == "Grid" for each in arguments.values())
-        ratings_counted = not is_ours or self.function == "rarevents.cascade" or takes_grid
-        if ratings_counted:
-            name_with_ratings = name_without(_NOT_IN_FORMAT_1)
-            if name_with_ratings != name_before_ratings:
-                return [name_with_ratings, name_before_ratings]
-        return [name_before_ratings]
-
-    def agrees_with(self, recorded: dict[str, Any], knows_ratings: bool) -> bool:
-        """Whether a run of format 1 had these arguments, as far as it has recorded them."""
-        ignored = self._without_effect | _NOT_IN_FORMAT_1
-        if not knows_ratings:
-            ignored = ignored | _RATINGS
-        arguments = {key: self.arguments.get(key) for key in recorded}
-        of_call = _fingerprint(arguments, ignored, format_1=True)
-        of_run = _fingerprint(recorded, ignored, format_1=True)
-        return of_call == of_run
+        given = fingerprint(self.arguments, self.without_effect, _rounded_unless_whole)
+        key = [self.function, self.module, given, self.files]
+        return digest_name(self.function, "2" + json.dumps(key, sort_keys=True))
 
     @property
-    def _without_effect(self) -> Fields:
+    def without_effect(self) -> Fields:
         """The fields of the arguments that cannot change the result."""
         method = self.function.removeprefix("rarevents.")
         if self.module is not None or method not in _NEED_ONLY_EQUATIONS:
             return set()
         if self.arguments.get("trip_at") is None:
-            return _BESIDE_THE_EQUATIONS | _RATINGS
-        return _BESIDE_THE_EQUATIONS
+            return BESIDE_THE_EQUATIONS | RATINGS
+        return BESIDE_THE_EQUATIONS
 
-    def _named(self, key: list[Any], salt: str) -> str:
-        text = salt + json.dumps(key, sort_keys=True)
-        digest = hashlib.sha256(text.encode()).hexdigest()
-        short_name = self.function.rpartition(".")[2]
-        return f"{short_name}-{digest[:_DIGEST_LENGTH]}.npz"
+
+def digest_name(function: str, key: str) -> str:
+    """A file name such as "sample-29dd24bc6fe6f1f4.npz"."""
+    digest = hashlib.sha256(key.encode()).hexdigest()
+    return f"{function.rpartition('.')[2]}-{digest[:16]}.npz"
 
 
 class UnknownObjectError(ValueError):
@@ -165,11 +134,24 @@ def _digests_of_files(function: str, arguments: dict[str, Any]) -> dict[str, str
     return digests
 
 
-def _fingerprint(arguments: dict[str, Any], ignored: Fields, format_1: bool = False) -> Any:
-    """JSON data without these fields, and with floats cut to ten digits, which machines agree on.
+def rounded(number: float) -> float:
+    """To ten digits, on which machines agree. 100.0 becomes 100, since both are one argument."""
+    short = float(f"{number:.9e}")
+    return int(short) if short.is_integer() else short
 
-    The ratings of a system with `trip_at` always count. Arguments that are None are left out, so
-    that older runs are still found after a function gets a new option.
+
+def _rounded_unless_whole(number: float) -> float:
+    """Every digit of a whole number is meant, such as those of a time in milliseconds."""
+    return int(number) if number.is_integer() and abs(number) < 2**53 else rounded(number)
+
+
+def fingerprint(
+    arguments: dict[str, Any], ignored: Fields, rounding: Callable[[float], float]
+) -> Any:
+    """The arguments as JSON data, without these fields.
+
+    The ratings of a system with `trip_at` always count. Reports never do, so that they can be
+    reworded. Arguments that are None are left out, so that a function can get a new option.
     """
     arrays: Arrays = {}
 
@@ -179,10 +161,7 @@ def _fingerprint(arguments: dict[str, Any], ignored: Fields, format_1: bool = Fa
         if isinstance(data, complex):
             return {"real": plain(data.real, ignored), "imag": plain(data.imag, ignored)}
         if isinstance(data, float):
-            if data.is_integer() and abs(data) < 2**53 and not format_1:
-                return int(data)  # such as a time in milliseconds, whose every digit is meant
-            short = float(f"{data:.{_DECIMALS}e}")
-            return int(short) if short.is_integer() else short  # 100 and 100.0 are one argument
+            return rounding(data)
         if not isinstance(data, dict) or data["type"] == "float":
             return data
         if data["type"] == "array":
@@ -190,7 +169,7 @@ def _fingerprint(arguments: dict[str, Any], ignored: Fields, format_1: bool = Fa
         if data["type"] == "tuple":
             return plain(data["items"], ignored)
         if data["type"] == "System" and "trip_at" in data["fields"]:
-            ignored = ignored - _RATINGS
+            ignored = ignored - RATINGS
         fields = {
             name: plain(item, ignored)
             for name, item in data["fields"].items()
@@ -199,4 +178,5 @@ def _fingerprint(arguments: dict[str, Any], ignored: Fields, format_1: bool = Fa
         return {"type": data["type"], "fields": fields}
 
     given = {name: value for name, value in arguments.items() if value is not None}
-    return plain(encode(given, arrays), ignored | _WORDING)
+    reports = {("Series", "report"), ("Calibration", "report")}
+    return plain(encode(given, arrays), ignored | reports)
