@@ -5,10 +5,8 @@ UV := uv==0.13.15
 # The matrices are small, so threads in the linear algebra would only wait for each other.
 export OPENBLAS_NUM_THREADS := 1
 
-QUICK_TESTS := tests/model tests/fitting tests/files tests/test_plot.py tests/test_units.py \
-	tests/theory/test_prediction.py tests/theory/test_splits.py tests/theory/test_reductions.py \
-	tests/data/test_calibration.py tests/sampling/test_trajectory.py tests/sampling/test_tilts.py \
-	--ignore tests/files/test_limits.py --ignore tests/files/test_pandapower.py
+QUICK_TESTS := tests/readers tests/store tests/test_plot.py \
+	--ignore tests/readers/test_limits.py --ignore tests/readers/test_pandapower.py
 
 .PHONY: book pdf lab check test lint oldest artifacts expected bench freeze lock clean
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.integrate import Radau
 from scipy.sparse.linalg import splu
 
-from rarevents._sampling.kernel.random_numbers import inlined
+from rarevents._paper.simulation.kernel.random_numbers import inlined
 
 
 def test_numba_still_compiles_without_reference_counts():

@@ -23,7 +23,7 @@ def run(*command, **options):
 def test_theory_loads_neither_numba_nor_the_readers():
     code = "import sys, rarevents as rv; rv.predict(rv.brazil()); print(*sys.modules)"
     loaded = set(run(sys.executable, "-c", code).split())
-    assert "rarevents._theory.prediction" in loaded
+    assert "rarevents._mean_time.predict.predict" in loaded
     assert not loaded & {"numba", "pandas", "matplotlib", "h5py"}
 
 

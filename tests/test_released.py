@@ -11,8 +11,8 @@ from released import calls
 from released.freeze import RELEASED, contents, interface
 
 import rarevents as rv
-from rarevents._files.runs import corrections
-from rarevents._files.runs.stored_names import STORED
+from rarevents._store import corrections
+from rarevents._store.stored_names import STORED
 
 RELEASES = sorted(path.parent for path in RELEASED.glob("*/interface.json"))
 RUNS = [

@@ -12,14 +12,13 @@ from matplotlib.ticker import FuncFormatter, Locator, NullLocator
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import shortest_path
 
-from rarevents._data.levels import LevelCheck
-from rarevents._model.grid import Grid, line_name, network_of
-from rarevents._model.system import System
-from rarevents._theory.splits import Split
-
-from . import _checks as check
-from ._checks import Floats
-from ._units import DAY, YEAR
+from rarevents._base import checks as check
+from rarevents._base.checks import Floats
+from rarevents._base.units import DAY, YEAR
+from rarevents._paper.model.grid import Grid, line_name, network_of
+from rarevents._paper.model.system import System
+from rarevents._paper.reductions.splits import Split
+from rarevents._records.calibration.levels import LevelCheck
 
 __all__ = ["draw_cascade", "draw_grid", "draw_levels", "draw_return_periods", "time_axis"]
 

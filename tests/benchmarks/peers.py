@@ -8,8 +8,8 @@ import numpy as np
 from timing import best_time
 
 import rarevents as rv
-from rarevents._model.grid import network_of
-from rarevents._sampling.long_runs import cores
+from rarevents._base.runner import cores
+from rarevents._paper.model.grid import network_of
 
 SYSTEM, HORIZON = rv.brazil("a", 0.25), 100.0
 GRID = SYSTEM.grid

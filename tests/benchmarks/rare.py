@@ -8,7 +8,7 @@ from timing import best_time, job
 import rarevents as rv
 from booktools.paper import WIND_CUMULANTS
 from booktools.studies import case_path
-from rarevents._theory import saddle_node
+from rarevents._mean_time.predict import fold_delay
 
 
 def at_action_12(system):
@@ -27,7 +27,7 @@ def rare_cost(system, rtol=0.03):
 
 
 def cold_prediction(system):
-    saddle_node._solved_level.cache_clear()
+    fold_delay._solved_level.cache_clear()
     return rv.predict(system)
 
 

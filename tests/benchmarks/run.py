@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-from rarevents._files.runs.archive import hardware
+from rarevents._store.archive import hardware
 
 PARTS = ["starting", "sampling", "reading", "paths", "rare", "grids", "trips", "relays", "risk"]
 RESULTS = Path(__file__).resolve().parents[2] / "book" / "benchmark.json"

@@ -10,10 +10,10 @@ from timing import best_time
 
 import rarevents as rv
 from booktools.paper import WIND_CUMULANTS
-from rarevents._model.grid import network_of
-from rarevents._sampling import direct, scheme
-from rarevents._sampling.kernel import random_numbers, stepping
-from rarevents._sampling.kernel.simd import LANES, load, store
+from rarevents._paper.model.grid import network_of
+from rarevents._paper.simulation import direct, schemes
+from rarevents._paper.simulation.kernel import random_numbers, stepping
+from rarevents._paper.simulation.kernel.simd import LANES, load, store
 
 
 @njit(fastmath=True, error_model="numpy")
@@ -74,7 +74,7 @@ def plain_speed(system):
 
 def arithmetic(system, dt):
     """The time of a step, and of its multiplications alone at the core's measured peak rate."""
-    swing, kicks, *_ = scheme.stepper(system, "implicit", dt)
+    swing, kicks, *_ = schemes.stepper(system, "implicit", dt)
     batch = stepping.new_batch(swing, kicks, 0, 0, 100_000)
     step, _ = best_time(lambda: stepping.advance(swing, kicks, batch, 100_000, False), 50)
     table = np.random.default_rng(0).random((4, LANES))

@@ -7,8 +7,8 @@ from timing import best_time, job
 
 import rarevents as rv
 from booktools import europe, rated
-from rarevents._sampling.kernel.stepping import advance, new_batch
-from rarevents._sampling.scheme import stepper
+from rarevents._paper.simulation.kernel.stepping import advance, new_batch
+from rarevents._paper.simulation.schemes import stepper
 
 
 def stepping(trip_at):

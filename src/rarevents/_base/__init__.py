@@ -1,0 +1,1 @@
+"""What everything uses: checks, units, warnings, and the running of long jobs."""

@@ -1,0 +1,1 @@
+"""The paper of Ritmeester and Meyer-Ortmanns (2022)."""

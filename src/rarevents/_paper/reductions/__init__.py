@@ -1,0 +1,1 @@
+"""Where a grid splits, and the two reductions."""

@@ -1,0 +1,66 @@
+"""Whether an event lies beyond the range of the record that a system was calibrated on."""
+
+import contextlib
+import warnings
+
+import numpy as np
+
+from rarevents._base.checks import Floats, TimeCheck, no_time_limit
+from rarevents._base.warnings import DataWarning
+from rarevents._paper.model.system import System, support_of
+from rarevents._trips.relay import ReadingCost, reading_cost
+
+from .folds import FailurePoint
+from .search import likeliest_failures
+from .splits import Split, Trip
+
+_ROUNDING = 0.05  # standard deviations, within which the message could show no difference
+
+
+def warn_of_extrapolation(system: System, failure: FailurePoint | Split | Trip) -> None:
+    """For the likeliest failure mode. Only a system from `Calibration.system` can be checked."""
+    support = support_of(system)
+    if support is None:
+        return
+    noisy = np.flatnonzero(support.deviation)
+    needed = failure.fluctuation[noisy] / support.deviation[noisy]
+    furthest = np.abs(_furthest(system, failure)[noisy] / support.deviation[noisy]).max()
+    validated = np.where(needed > 0, support.high, support.low)
+    beyond = np.abs(needed) - np.abs(validated) - _ROUNDING
+    if beyond.max() <= 0 and furthest <= support.span:
+        return
+    worst = beyond.argmax()
+    seen = " as the relays read it" if system.relay_time else ""
+    message = (
+        f"the likeliest event needs {needed[worst]:+.1f} standard deviations of the record{seen} "
+        f"at node {system.grid.labels[noisy[worst]]}, but the record validates the fit only from "
+        f"{support.low:+g} to {support.high:+g}"
+    )
+    if furthest > support.span:
+        message += (
+            f". It takes a change of {furthest:.1f}, and the record's whole range allows no change "
+            f"of more than {support.span:.1f}, so the plant may never produce it"
+        )
+    else:
+        message += ". So this time is an extrapolation"
+    warnings.warn(f"{message}; replay uses the record alone", DataWarning, stacklevel=3)
+
+
+def likeliest_if_calibrated(
+    system: System, check_time: TimeCheck = no_time_limit
+) -> list[FailurePoint]:
+    """The failure mode to check, for a method that does not search by itself."""
+    if support_of(system) is not None:
+        with contextlib.suppress(ValueError, RuntimeError):
+            folds, _ = likeliest_failures(system, action_range=0, check_time=check_time)
+            return folds[:1]
+    return []
+
+
+def _furthest(system: System, failure: FailurePoint | Split | Trip) -> Floats:
+    """p at each node where it is furthest from 0, which is before the trip if a relay lags."""
+    cost = reading_cost(system)
+    tripped = failure.trip if isinstance(failure, FailurePoint) else isinstance(failure, Trip)
+    if tripped and isinstance(cost, ReadingCost):
+        return cost.peak(failure.momentum)
+    return failure.fluctuation

@@ -1,0 +1,84 @@
+"""The delayed passage through a fold, which is a saddle-node bifurcation.
+
+Near a fold only the amplitude a of its mode moves slowly. It obeys the normal form
+
+    g a' = (q − q_c) + κ a² / 2,
+
+where q = mode · p has the noise strength s. The angle needs time to escape, so q must pass q_c by
+some distance. In the time unit b = (2 g² / (κ s))^(2/5), the *delay*, and with W = q − q_c in units
+of s √b, the equation is a' = a² + W. Seen from far below, the escape of a acts like an absorbing
+boundary for W at a level w*, which depends only on the drift of W.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rarevents._paper.model.grid import network_of
+from rarevents._paper.model.noise import Noise
+from rarevents._paper.model.system import System
+
+from .folds import FailurePoint
+from .splits import Split, Trip, momentum_along_mode
+
+_LEAST_DAMPING = 1e-15  # over a capacity: a mode of massless nodes is the limit of no damping
+
+
+class NormalForm(NamedTuple):
+    """The motion along a split's mode, with q = mode · p."""
+
+    mass: float
+    damping: float  # g
+    softening: float  # κ
+    strength: float  # s
+    threshold: float  # q_c
+    momentum: float  # of q at the fold
+    room: float  # for the amplitude a, until the angle across a line is π
+
+    @classmethod
+    def of(cls, system: System, split: Split | Trip | FailurePoint) -> "NormalForm":
+        grid, mode = system.grid, split.mode
+        network = network_of(grid)
+        across = network.across(split.angle)
+        stretch = network.across(mode)
+        return cls(
+            mass=float(grid.inertia @ mode**2),
+            damping=max(float(grid.damping @ mode**2), _LEAST_DAMPING * network.capacity.min()),
+            softening=abs(network.softening(split.angle, mode)),
+            strength=float(np.linalg.norm(system.sigma * mode)),
+            threshold=float(mode @ split.fluctuation),
+            momentum=momentum_along_mode(split),
+            room=float(1 / np.max(np.abs(stretch) / (np.pi - np.sign(stretch) * across))),
+        )
+
+    @property
+    def delay(self) -> float:
+        """The delay b, in seconds."""
+        return (2 * self.damping**2 / (self.softening * self.strength)) ** (2 / 5)
+
+    @property
+    def diffusion_length(self) -> float:
+        """s √b, the distance that q diffuses during the delay."""
+        return self.strength * self.delay**0.5
+
+    @property
+    def delay_action(self) -> float:
+        """The action that it costs to go that much further."""
+        return self.momentum * self.diffusion_length
+
+    @property
+    def inertia_ratio(self) -> float:
+        """The time mass / damping for which inertia acts, over the delay."""
+        return self.mass / (self.damping * self.delay)
+
+    def drift(self, correlation_time: float) -> float:
+        """How fast q decays at the fold, in diffusion lengths per delay."""
+        return self.threshold / correlation_time * self.delay / self.diffusion_length
+
+
+def action_per_jump(noise: Noise, form: NormalForm) -> float:
+    """The action that one jump covers, on average over the forcing along the optimal path."""
+    jumps = form.strength * noise.sizes
+    by_jumps = noise.rates * jumps * np.expm1((form.momentum * jumps).clip(max=600))
+    brownian = noise.brownian * form.strength**2 * form.momentum
+    return form.momentum * (by_jumps @ np.abs(jumps)) / (by_jumps.sum() + brownian)

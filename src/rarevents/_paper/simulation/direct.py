@@ -1,0 +1,87 @@
+"""Direct sampling of the time to desynchronization."""
+
+import itertools
+import math
+from functools import partial
+
+import numpy as np
+from scipy.special import digamma
+
+from rarevents._base.checks import Floats, Ints
+from rarevents._base.runner import Outlook, Runner, cores, sliced
+from rarevents._base.units import format_time
+from rarevents._paper.simulation.kernel.simd import LANES
+from rarevents._paper.simulation.kernel.stepping import (
+    CLOCK,
+    FINISHED,
+    Batch,
+    advance,
+    copied,
+    new_batch,
+)
+
+from .schemes import Stepper
+
+_BATCH = 750  # trajectories per task on a user's executor
+_LINE_STEPS_IN_A_CALL = 50_000  # of the kernel: few enough that a slice ends on time
+
+
+def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> tuple[Floats, Ints]:
+    """The time and the event that end each of these trajectories."""
+    if runner.own:
+        count = min(cores(), math.ceil(len(numbers) / LANES))
+    else:
+        count = math.ceil(len(numbers) / _BATCH)
+    bounds = [numbers.start + len(numbers) * k // count for k in range(count + 1)]
+    batches = [
+        new_batch(steps.swing, steps.kicks, seed, first, end - first)
+        for first, end in itertools.pairwise(bounds)
+    ]
+    runner.compile(advance, steps.swing, steps.kicks, batches[0], 0, False)
+    work = partial(_advanced, steps)
+    outlook = partial(_outlook, numbers, steps.dt)
+    batches = runner.finish(work, batches, outlook)
+    counts = np.concatenate([batch.steps for batch in batches])
+    return event_time(counts, steps.dt), np.concatenate([batch.event for batch in batches])
+
+
+def event_time(steps: Ints, dt: float) -> Floats:
+    """The middle of the step in which the angle passed π."""
+    return (steps - 0.5) * dt
+
+
+def _advanced(steps: Stepper, batch: Batch) -> Batch:
+    """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
+    swing, kicks, batch = map(copied, (steps.swing, steps.kicks, batch))
+    for _ in sliced(itertools.count()):
+        if batch.finished:
+            break
+        advance(swing, kicks, batch, 1 + _LINE_STEPS_IN_A_CALL // len(swing.ends), False)
+    return batch
+
+
+def _outlook(numbers: range, dt: float, batches: list[Batch]) -> Outlook:
+    finished = sum(int(batch.counters[FINISHED]) for batch in batches)
+    # Splits come at a nearly constant rate. If none has come, the expected count is below 3 with
+    # 95 % confidence.
+    events, bound = (finished, "about") if finished else (3, "at least")
+    done = numbers.start + finished
+    mean = dt * sum(map(_simulated_steps, batches)) / events
+    status = (
+        f"{done:,} of {numbers.stop:,} trajectories have split. "
+        f"The mean time is {bound} {format_time(mean)}"
+    )
+    # A batch ends with its slowest trajectory, so its last lanes take a harmonic number of means.
+    sizes = np.array([len(batch.steps) for batch in batches])
+    last = sizes.clip(max=LANES)
+    means = (sizes - last) / LANES + digamma(last + 1) + np.euler_gamma
+    clocks = sum(int(batch.counters[CLOCK]) for batch in batches)
+    share = (numbers.start + LANES * clocks * dt / mean) / (numbers.start + LANES * means.sum())
+    advice = "Ask for fewer samples or for stronger noise"
+    return Outlook(done, numbers.stop, "samples", share, status, advice)
+
+
+def _simulated_steps(batch: Batch) -> int:
+    """The steps taken by the batch's own trajectories, finished or not."""
+    ages = batch.counters[CLOCK] - batch.lanes.born
+    return int(batch.steps.sum() + ages[batch.lanes.number < len(batch.steps)].sum())

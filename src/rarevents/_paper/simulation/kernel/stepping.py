@@ -1,0 +1,360 @@
+"""The stepping kernel: LANES trajectories of the swing equations, side by side.
+
+With w the change of the angles over the last step and F = P + p − outflow(φ), one step is
+
+    A a = F − γ w / dt,    φ += w + lead * a,    w += a,    p = decay * p + kick,
+
+where the scheme sets the constant matrix A = L D Lᵀ and `lead`. Nodes that are kept in balance
+are then moved by a few sweeps of the chord method, B δ = F − γ w / dt and φ += δ.
+
+An event is a number: that of the line whose angle has passed its limit, or the count of lines plus
+that of the line whose relay has tripped.
+"""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from rarevents._base.checks import Floats, Ints
+
+from . import random_numbers, relays, simd
+from .random_numbers import inlined, normal_pairs, pick, seed_lane, sine, uniform, uniforms
+from .relays import Relays, overload, remember, reset, tripped_line
+from .simd import LANES, absolute, any_above, load, maximum, rint, spread, store
+
+Indices = NDArray[np.uint64]  # unsigned, so that numba does not test for negative ones
+NEVER = 2**62
+
+
+class Rows(NamedTuple):
+    """A sparse matrix by rows."""
+
+    start: Indices
+    column: Indices
+    value: Floats
+
+
+class Factors(NamedTuple):
+    """A matrix as L D Lᵀ."""
+
+    lower: Rows  # L below its diagonal
+    upper: Rows  # the transpose of that
+    pivot: Floats  # 1 / D
+
+
+class Balance(NamedTuple):
+    factors: Factors  # of B; the pivot is 0 at a node that is not kept in balance
+    sweeps: int
+    everywhere: bool  # then nothing swings, and the sweeps are the whole step
+
+
+class Swing(NamedTuple):
+    """The deterministic step. Nodes are in the order of elimination."""
+
+    rest: Floats  # the operating point
+    power: Floats
+    drag: Floats  # γ / dt
+    lead: Floats
+    ends: Indices  # (line, 2)
+    limit: Floats  # the angle across each line that ends a run
+    outflow: Rows  # from the lines' sines
+    source: Ints  # each node's row of p, or -1
+    factors: Factors  # of A
+    # Both are None for the plain swing equations, whose kernel is then compiled without them.
+    relays: Relays | None
+    balance: Balance | None
+
+
+class Kicks(NamedTuple):
+    """The step of p. Sources are the noisy nodes, padded to an even number."""
+
+    decay: float
+    drift: Floats  # cancels the mean of the jumps
+    deviation: Floats  # of the Brownian part
+    wait: float  # the mean number of steps between rare jumps
+    # Alias tables, end to end: table 0 holds the rare jumps, and each further one the sum of the
+    # frequent jumps of one size and source over a step.
+    bounds: Ints
+    keep: Floats
+    other: Ints
+    jump: Floats
+    source: Indices
+
+
+class Lanes(NamedTuple):
+    """The running trajectories; the last axis is the lane."""
+
+    angle: Floats
+    change: Floats  # w
+    sine: Floats  # scratch
+    solved: Floats  # scratch
+    fluctuation: Floats  # p of each source
+    kept: Floats  # by each relay
+    beyond: Floats  # scratch
+    chance: Floats  # scratch
+    stream: NDArray[np.uint64]
+    number: Ints  # the trajectory in each lane
+    born: Ints  # the clock at its start
+    jump_age: Floats  # its age at its next rare jump, in steps
+    due: Ints  # the clock at that jump
+
+
+class Batch(NamedTuple):
+    """Trajectories first, first + 1, ... of a run: where they stand and how they ended."""
+
+    key: Ints
+    first: int
+    counters: Ints  # at CLOCK, STARTED and FINISHED
+    steps: Ints  # at which each passed a limit; 0 until then
+    event: Ints
+    lanes: Lanes
+
+    @property
+    def finished(self) -> bool:
+        return self.counters[FINISHED] == len(self.steps)
+
+
+CLOCK, STARTED, FINISHED = range(3)
+
+
+@inlined
+def _schedule_jump(kicks: Kicks, lanes: Lanes, lane: int) -> None:
+    lanes.jump_age[lane] -= kicks.wait * np.log(1.0 - uniform(lanes.stream, lane))
+    lanes.due[lane] = lanes.born[lane] + int(min(lanes.jump_age[lane], NEVER))
+
+
+@inlined
+def _start(swing: Swing, kicks: Kicks, batch: Batch, lane: int) -> None:
+    """Put the next trajectory in a lane. Past the batch's end it runs, but is not recorded."""
+    lanes = batch.lanes
+    for node in range(len(swing.rest)):
+        lanes.angle[node, lane] = swing.rest[node]
+        lanes.change[node, lane] = 0.0
+    for source in range(len(kicks.drift)):
+        lanes.fluctuation[source, lane] = 0.0
+    reset(swing.relays, lanes, lane)
+    lanes.number[lane] = batch.counters[STARTED]
+    lanes.born[lane] = batch.counters[CLOCK]
+    batch.counters[STARTED] += 1
+    seed_lane(lanes.stream, lane, batch.key, batch.first + lanes.number[lane])
+    lanes.jump_age[lane] = 0.0
+    _schedule_jump(kicks, lanes, lane)
+
+
+@inlined
+def split_line(swing: Swing, lanes: Any, lane: int) -> int:
+    """The line whose angle is furthest beyond its limit in this lane, or -1."""
+    widest, split = 0.0, -1
+    for line in range(len(swing.ends)):
+        i, j = swing.ends[line, 0], swing.ends[line, 1]
+        across = abs(lanes.angle[i, lane] - lanes.angle[j, lane]) - swing.limit[line]
+        if not across <= widest:
+            widest, split = across, line
+    return split
+
+
+@inlined
+def event_in(swing: Swing, lanes: Any, lane: int) -> int:
+    """What has ended the trajectory in this lane, or -1."""
+    split = split_line(swing, lanes, lane)
+    if split >= 0:
+        return split
+    tripped = tripped_line(swing.relays, lanes, lane)
+    return tripped + len(swing.ends) if tripped >= 0 else -1
+
+
+@inlined
+def _replace_split(swing: Swing, kicks: Kicks, batch: Batch) -> None:
+    """Record each trajectory that has passed a limit, and start the next in its lane."""
+    lanes = batch.lanes
+    for lane in range(LANES):
+        event = event_in(swing, lanes, lane)
+        if event >= 0:
+            index = lanes.number[lane]
+            if index < len(batch.steps):
+                batch.steps[index] = batch.counters[CLOCK] - lanes.born[lane]
+                batch.event[index] = event
+                batch.counters[FINISHED] += 1
+            _start(swing, kicks, batch, lane)
+
+
+@inlined
+def sines(swing: Swing, lanes: Any, wrap: bool) -> Any:
+    """Set the sine across each line, and return how far each lane is beyond a limit."""
+    widest = spread(0.0)
+    for line in range(len(swing.ends)):
+        across = load(lanes.angle, swing.ends[line, 0]) - load(lanes.angle, swing.ends[line, 1])
+        widest = maximum(widest, absolute(across) - swing.limit[line])
+        if wrap:
+            across = across - 2 * np.pi * rint(across * (0.5 / np.pi))
+        store(lanes.sine, line, sine(across))
+    return widest
+
+
+@inlined
+def _subtract(total: Any, matrix: Rows, row: int, table: Floats) -> Any:
+    """total − (matrix @ table)[row]"""
+    k, end = matrix.start[row], matrix.start[row + 1]
+    while k != end:  # a for loop would be unrolled for rows far longer than a grid's
+        total = total - matrix.value[k] * load(table, matrix.column[k])
+        k += np.uint64(1)
+    return total
+
+
+@inlined
+def _eliminate(swing: Swing, factors: Factors, lanes: Any) -> None:
+    """Forward substitution on F − γ w / dt."""
+    for node in range(len(swing.power)):
+        force = swing.power[node] - swing.drag[node] * load(lanes.change, node)
+        if swing.source[node] >= 0:
+            force = force + load(lanes.fluctuation, swing.source[node])
+        force = _subtract(force, swing.outflow, node, lanes.sine)
+        store(lanes.solved, node, _subtract(force, factors.lower, node, lanes.solved))
+
+
+@inlined
+def _substitute(factors: Factors, lanes: Any, node: int) -> Any:
+    """The solution at a node, once it is known at all later ones."""
+    solved = factors.pivot[node] * load(lanes.solved, node)
+    solved = _subtract(solved, factors.upper, node, lanes.solved)
+    store(lanes.solved, node, solved)
+    return solved
+
+
+@inlined
+def move(swing: Swing, balance: Balance | None, lanes: Any) -> None:
+    """Solve A a = F − γ w / dt, and advance the angles."""
+    if balance is not None:  # noqa: SIM102  numba prunes only a plain test for None
+        if balance.everywhere:
+            return
+    _eliminate(swing, swing.factors, lanes)
+    for node in range(len(swing.power) - 1, -1, -1):
+        a = _substitute(swing.factors, lanes, node)
+        change = load(lanes.change, node)
+        store(lanes.angle, node, load(lanes.angle, node) + change + swing.lead[node] * a)
+        store(lanes.change, node, change + a)
+
+
+@inlined
+def settle(swing: Swing, balance: Balance | None, lanes: Any) -> None:
+    """Bring the nodes that are kept in balance up to the new p."""
+    if balance is not None:
+        for sweep in range(balance.sweeps):
+            if sweep or not balance.everywhere:
+                sines(swing, lanes, True)
+            _eliminate(swing, balance.factors, lanes)
+            for node in range(len(swing.power) - 1, -1, -1):
+                moved = load(lanes.angle, node) + _substitute(balance.factors, lanes, node)
+                store(lanes.angle, node, moved)
+
+
+@inlined
+def _diffuse(kicks: Kicks, lanes: Lanes, source: int, normal: Any) -> None:
+    relaxed = kicks.decay * load(lanes.fluctuation, source) + kicks.drift[source]
+    store(lanes.fluctuation, source, relaxed + kicks.deviation[source] * normal)
+
+
+@inlined
+def _kick(kicks: Kicks, lanes: Lanes) -> None:
+    """Advance p by its decay, its Brownian part and its frequent jumps."""
+    for source in range(0, len(kicks.drift), 2):
+        one, another = normal_pairs(lanes.stream)
+        _diffuse(kicks, lanes, source, one)
+        _diffuse(kicks, lanes, source + 1, another)
+    for table in range(1, len(kicks.bounds) - 1):
+        first, count = kicks.bounds[table], kicks.bounds[table + 1] - kicks.bounds[table]
+        store(lanes.chance, 0, uniforms(lanes.stream))
+        for lane in range(LANES):
+            drawn = pick(kicks.keep, kicks.other, first, count, lanes.chance[0, lane])
+            lanes.fluctuation[kicks.source[first], lane] += kicks.jump[drawn]
+
+
+@inlined
+def _jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
+    """Apply the rare jumps of this step, and return the clock of the next."""
+    soonest = NEVER
+    for lane in range(LANES):
+        while lanes.due[lane] <= clock:
+            drawn = pick(kicks.keep, kicks.other, 0, kicks.bounds[1], uniform(lanes.stream, lane))
+            lanes.fluctuation[kicks.source[drawn], lane] += kicks.jump[drawn]
+            _schedule_jump(kicks, lanes, lane)
+        soonest = min(soonest, lanes.due[lane])
+    return soonest
+
+
+def compiled(function: Callable[..., None]) -> Callable[..., None]:
+    """A kernel that releases the GIL, and is cached on disk where that is possible."""
+    # numba's cache overlooks changes in the files that a kernel calls into, but not a new name.
+    called = simd, random_numbers, relays, sys.modules[__name__]
+    sources = "".join(map(inspect.getsource, called))
+    function.__qualname__ += f"_{hashlib.sha256(sources.encode()).hexdigest()[:12]}"
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere to write the cache
+        return njit(**options)(function)
+
+
+@compiled
+def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool) -> None:
+    """Advance a batch in place by `steps`, or until all its trajectories have split.
+
+    With `through`, trajectories run on after their split and nothing is recorded.
+    """
+    lanes, counters = batch.lanes, batch.counters
+    if counters[STARTED] == 0:
+        for lane in range(LANES):
+            _start(swing, kicks, batch, lane)
+    end, next_jump = counters[CLOCK] + steps, 0
+    while counters[FINISHED] < len(batch.steps):
+        widest = sines(swing, lanes, through)
+        if not through and any_above(maximum(overload(swing.relays, lanes), widest), 0.0):
+            _replace_split(swing, kicks, batch)
+            next_jump = 0
+            continue
+        if counters[CLOCK] == end:
+            break
+        remember(swing.relays, lanes)
+        move(swing, swing.balance, lanes)
+        _kick(kicks, lanes)
+        if next_jump <= counters[CLOCK]:
+            next_jump = _jump(kicks, lanes, counters[CLOCK])
+        settle(swing, swing.balance, lanes)
+        counters[CLOCK] += 1
+
+
+def new_batch(swing: Swing, kicks: Kicks, seed: int, first: int, count: int) -> Batch:
+    """Trajectories first to first + count − 1 of the run with this seed, not yet started."""
+    nodes = np.zeros((len(swing.rest), LANES))
+    counts = np.zeros(LANES, np.int64)
+    lanes = Lanes(
+        angle=nodes,
+        change=nodes,
+        sine=np.zeros((len(swing.ends), LANES)),
+        solved=nodes,
+        fluctuation=np.zeros((len(kicks.drift), LANES)),
+        kept=np.zeros((relays.rows(swing.relays), LANES)),
+        beyond=np.zeros((1, LANES)),
+        chance=np.zeros((1, LANES)),
+        stream=np.zeros((4, LANES), np.uint64),
+        number=counts,
+        born=counts,
+        jump_age=np.zeros(LANES),
+        due=counts,
+    )
+    key = np.random.SeedSequence(seed).generate_state(4, np.uint64)
+    results = np.zeros(count, np.int64)
+    return copied(Batch(key, first, np.zeros(3, np.int64), results, results, lanes))
+
+
+def copied(record: Any) -> Any:
+    """A deep copy of a nest of named tuples, with its arrays aligned and writable."""
+    if isinstance(record, tuple):
+        return type(record)(*map(copied, record))
+    return simd.aligned(record) if isinstance(record, np.ndarray) else record

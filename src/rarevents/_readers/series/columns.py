@@ -1,0 +1,371 @@
+"""Which columns of a table hold the times and the values, and what is in them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rarevents._base import checks as check
+from rarevents._base.checks import Floats, Ints
+from rarevents._readers.cell_values import decimal_mark, kind, numbers
+from rarevents._readers.table_layout import Table
+
+from . import timestamps as stamps
+from .calendar_columns import calendar_columns, from_calendar
+from .other_columns import (
+    advice_on_devices,
+    alternates,
+    doubt_of_flag,
+    doubt_of_unread_times,
+    keep_one,
+    may_be_flag,
+    names_devices,
+)
+from .timeline import RepeatedTimesError, Timeline, timed, untimed
+
+Column = str | int
+
+_MOST_FLAGS = 20  # columns that are looked at; this saves time on a wide table
+# A clock that changes less than once in this many rows is the time of the export, not of the row.
+_MOST_ROWS_PER_TICK = 100
+# If more than one cell in this many is not a number, the cells may hold units.
+_CELLS_PER_UNREADABLE = 10
+_LONGEST_VALUE_WITH_UNIT = 40  # characters; the rest of a cell is not searched for a unit
+
+# The end of a clock in a column of its own: "PM" or "+01:00"
+_CLOCK_SUFFIX = re.compile(r"am|pm|[-+][01]\d:?(00|30|45)", re.I)
+# A unit of power, with or without a number before it: "1.2 kW" or "MVAr"
+_UNIT = re.compile(r"(?P<number>[-+]?[\d.,]+)?\s*(?P<unit>[mkMG]?(W|VA)\S{0,4})")
+
+
+class Rows(NamedTuple):
+    """Rows of a table, with their cells in some of its columns."""
+
+    numbers: Ints  # counted from the table's first row
+    cells: dict[int, np.ndarray]
+    times: stamps.Times | None
+
+    def only(self, which: Ints) -> "Rows":
+        cells = {position: column[which] for position, column in self.cells.items()}
+        times = self.times
+        if times is not None:
+            offset = np.broadcast_to(times.offset, times.seconds.shape)
+            times = times._replace(seconds=times.seconds[which], offset=offset[which])
+        return Rows(self.numbers[which], cells, times)
+
+
+class ColumnReader:
+    """Picks the columns of times and values in a table, and reads them.
+
+    `columns` are those that the user has chosen for the values; there may be none.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        columns: list[Column],
+        time: Column | Sequence[Column] | bool | None,
+        where: Mapping[Column, Any],
+        decimal: str | None,
+    ) -> None:
+        self.table = table
+        self.decimal = decimal
+        self.filters = {table.find("where", name): str(cell) for name, cell in where.items()}
+        self.chosen = [table.find("column", each) for each in columns]
+        self.ignores_times = time is False
+        self.calendar = {} if "time" in table.kinds else calendar_columns(table)
+        if time is None or isinstance(time, bool):
+            self.time_columns = self._guessed_time_columns()
+        else:
+            self.time_columns = self._named_time_columns(time)
+        for position in self.chosen:
+            if table.kinds[position] == "time":
+                raise ValueError(f"column {table.describe([position])} holds times, not values")
+        others = [k for k in self.free_columns() if k not in self.chosen]
+        flags = [k for k in others if may_be_flag(table, k)]
+        self.flags = flags[:_MOST_FLAGS]
+
+    # Choosing the columns
+
+    def _named_time_columns(self, time: Any) -> list[int]:
+        if isinstance(time, list | tuple):
+            return [self.table.find("time", each) for each in time]
+        position = self.table.find("time", time)
+        if self.table.kinds[position] != "time":
+            return [position]
+        return self._parts_of_timestamp(position)
+
+    def _guessed_time_columns(self) -> list[int]:
+        if self.calendar:
+            return list(self.calendar.values())
+        with_times = [k for k in range(self.table.width) if self.table.kinds[k] == "time"]
+        if not with_times:
+            return self._numeric_time_column()
+        running = [k for k in with_times if not self._is_stopped_clock(k)]
+        first = running[0] if running else with_times[0]
+        return self._parts_of_timestamp(first)
+
+    def _numeric_time_column(self) -> list[int]:
+        """The first column whose numbers look like times, or none."""
+        table = self.table
+        if table.width == 1:
+            return []
+        for k in range(table.width):
+            if k in self.chosen:
+                continue
+            times = stamps.from_numbers(table.first_numbers(k), table.names(k), chosen=False)
+            if times is not None:
+                return [k]
+        return []
+
+    def _typical_cell(self, position: int) -> str:
+        probe = self.table.probe
+        return probe[len(probe) // 2, position]
+
+    def _has_clock(self, position: int) -> bool:
+        return ":" in self._typical_cell(position).removesuffix(stamps.WORKBOOK_MIDNIGHT)
+
+    def _is_stopped_clock(self, position: int) -> bool:
+        cells = self.table.probe[:, position]
+        return self._has_clock(position) and len(set(cells)) < len(cells) / _MOST_ROWS_PER_TICK + 1
+
+    def _parts_of_timestamp(self, first: int) -> list[int]:
+        """A column of times and those that belong to it, as date, clock and suffix."""
+        table = self.table
+        second = first + 1
+        second_holds_times = second < table.width and table.kinds[second] == "time"
+        if second_holds_times and not self._has_clock(first):
+            parts = [first, second]
+        elif second_holds_times and ":" not in self._typical_cell(second):
+            parts = [second, first]
+        else:
+            parts = [first]
+        following = max(parts) + 1
+        if self._is_clock_suffix(following):
+            parts.append(following)
+        return parts
+
+    def _is_clock_suffix(self, position: int) -> bool:
+        if position >= self.table.width or position in self.chosen:
+            return False
+        follows_clock = ":" in self._typical_cell(position - 1)
+        return follows_clock and all(map(_CLOCK_SUFFIX.fullmatch, self.table.probe[:, position]))
+
+    def free_columns(self) -> list[int]:
+        """The columns that are used neither for the times nor by `where`."""
+        taken = [*self.time_columns, *self.filters]
+        return [k for k in range(self.table.width) if k not in taken]
+
+    def value_column(self, without: int | None = None) -> int:
+        """The one column of values. Raises an error if there could be several."""
+        found = self.value_columns(without)
+        if len(found) > 1:
+            raise ValueError(
+                f"several columns could hold the values: {self.table.describe(found)}. "
+                "Choose one with column="
+            )
+        return found[0]
+
+    def value_columns(self, without: int | None = None) -> list[int]:
+        """The chosen ones, or else all that may hold measurements."""
+        if self.chosen:
+            return self.chosen
+        table = self.table
+        free = [k for k in self.free_columns() if k != without]
+        numeric = [k for k in free if table.kinds[k] == "number"]
+        # A column that is empty at first may hold the day's values further down.
+        numeric += [k for k in free if table.kinds[k] == "missing" and table.name(k)]
+        if not numeric:
+            _refuse_values_with_units(table.probe[:, free].ravel())
+            raise ValueError(f"no column holds plain numbers; a row reads {list(table.probe[-1])}")
+        measured = [k for k in numeric if not self._counts_rows(k)]
+        if not measured:
+            measured = numeric
+        if len(measured) == 1 and (table.names(0) or table.name(measured[0])):
+            table.check_alignment("column")
+        return sorted(measured)
+
+    def _counts_rows(self, position: int) -> bool:
+        return bool(np.all(np.diff(self.table.first_numbers(position)) == 1))
+
+    def _has_unit_column(self, position: int) -> bool:
+        """Whether the next column gives the unit of this one."""
+        following = position + 1
+        if following not in self.free_columns():
+            return False
+        return bool(_UNIT.fullmatch(self.table.probe[0, following]))
+
+    # Reading the rows
+
+    def rows(self, positions: list[int], pattern: str | None) -> Rows:
+        """The rows that `where` keeps, with these columns and those needed to interpret them."""
+        table = self.table
+        clocks = [] if self.ignores_times else self.time_columns
+        devices = [k for k in range(table.width) if names_devices(table, k)]
+        units = [k + 1 for k in positions if self._has_unit_column(k)]
+        cells = table.columns([*positions, *clocks, *self.filters, *devices, *units, *self.flags])
+        row_count = len(cells[positions[0]])
+        rows = Rows(np.arange(row_count), cells, times=None)
+        for position, wanted in self.filters.items():
+            matching = [cell.strip() == wanted for cell in rows.cells[position]]
+            rows = rows.only(np.flatnonzero(matching))
+            if not len(rows.numbers):
+                raise ValueError(f"where= leaves no rows: no cell of that column is {wanted!r}")
+        if pattern is None and clocks and set(clocks) == set(self.calendar.values()):
+            parts = {name: rows.cells[position] for name, position in self.calendar.items()}
+            return rows._replace(times=from_calendar(parts))
+        times = self._times([rows.cells[k] for k in clocks], pattern)
+        return rows._replace(times=times)
+
+    def _times(self, columns: list[Any], pattern: str | None) -> stamps.Times | None:
+        if pattern is not None:
+            if not columns:
+                raise ValueError("time_format needs time=, the column or columns that it describes")
+            return stamps.by_format(columns, pattern)
+        if not columns:
+            return None
+        first = self.time_columns[0]
+        if self.table.kinds[first] == "number" and len(columns) == 1:
+            cells = columns[0]
+            mark = "," if "," in cells[len(cells) // 2] else "."
+            values = numbers(cells, self.decimal or mark)
+            return stamps.from_numbers(values, self.table.names(first), chosen=True)
+        return stamps.from_text(columns)
+
+    # Placing the values in time
+
+    def timeline(
+        self, position: int, rows: Rows, interval: float | None, hold: bool | None
+    ) -> tuple[Timeline, list[str]]:
+        """One column's values in these rows, and the warnings about them."""
+        others = [k for k in self.free_columns() if k != position]
+        values, doubts = self._values(position, rows)
+        unread_times = self._doubt_of_unread_times(others, rows)
+        if rows.times is None:
+            if unread_times:
+                reason = f"{unread_times}. Or else"
+            else:
+                reason = "no column holds times in a known format"
+            line = untimed(values, interval, reason)
+        else:
+            lost = np.isfinite(values) & ~np.isfinite(rows.times.seconds)
+            doubts += self._doubts_of_cells(
+                rows.numbers[lost],
+                rows.cells[self.time_columns[0]][lost],
+                "rows have no readable time, and are left out",
+            )
+            try:
+                self._refuse_alternating(others, rows, values)
+                line = timed(values, rows.times, interval, hold)
+            except RepeatedTimesError as error:
+                sentences = [str(error)]
+                advice = self._advice_on_devices(others, rows, least=1)
+                if advice:
+                    sentences.append(f"If devices are interleaved or stacked, {advice}")
+                if unread_times:
+                    sentences.append(unread_times)
+                raise ValueError(". ".join(sentences)) from None
+        if unread_times and (line.coarse or not line.dated):
+            doubts.append(f"{unread_times}, or pass time=False")
+            line = line._replace(conflicts=0)  # the unread times explain them
+        mixed_rows = self._doubt_of_mixed_rows(others, rows, values, line)
+        if mixed_rows:
+            doubts.append(mixed_rows)
+        return line, doubts
+
+    def _values(self, position: int, rows: Rows) -> tuple[Floats, list[str]]:
+        """A column as numbers, and the warning about cells that hold something else."""
+        cells = rows.cells[position]
+        values = numbers(cells, self.decimal or decimal_mark(cells, self.table.delimiter))
+        if self._has_unit_column(position):
+            _refuse_mixed_units(rows.cells[position + 1])
+        without_value = np.isnan(values)
+        if rows.times is not None:
+            without_value &= np.isfinite(rows.times.seconds)
+        unreadable = [k for k in np.flatnonzero(without_value) if kind(cells[k]) != "missing"]
+        if len(unreadable) > len(cells) / _CELLS_PER_UNREADABLE:
+            _refuse_values_with_units(cells[unreadable])
+        doubts = self._doubts_of_cells(
+            rows.numbers[unreadable], cells[unreadable], "cells are no numbers, and count as gaps"
+        )
+        return values, doubts
+
+    def _doubts_of_cells(self, rows: Any, cells: Any, problem: str) -> list[str]:
+        """One warning that counts these cells and shows the first; none if there are none."""
+        if not len(rows):
+            return []
+        line = rows[0] + self.table.first_line
+        return [f"{len(rows):,} {problem}; the first is {cells[0][:40]!r} in line {line}"]
+
+    def _doubt_of_unread_times(self, others: list[int], rows: Rows) -> str:
+        if self.ignores_times:
+            return ""
+        if rows.times is None:
+            return doubt_of_unread_times(self.table, sorted(others + self.time_columns))
+        return doubt_of_unread_times(self.table, others)
+
+    def _refuse_alternating(self, others: list[int], rows: Rows, values: Floats) -> None:
+        # The labels come from the probe, which fits the values only if no row has been left out.
+        has_all_rows = rows.numbers[-1] + 1 == len(rows.numbers) and not self.filters
+        if has_all_rows and any(alternates(self.table.probe[:, k], values) for k in others):
+            raise RepeatedTimesError("the values alternate from row to row")
+
+    def _advice_on_devices(self, others: list[int], rows: Rows, least: int) -> str:
+        assert rows.times is not None
+        known = np.isfinite(rows.times.seconds)
+        seconds = rows.times.seconds[known]
+        return advice_on_devices(self.table, others, rows.numbers[known], seconds, least)
+
+    def _doubt_of_mixed_rows(
+        self, others: list[int], rows: Rows, values: Floats, line: Timeline
+    ) -> str:
+        """The warning if another column shows that the rows are not all of one kind, or else ""."""
+        table = self.table
+        for k in others:
+            if not names_devices(table, k):
+                continue
+            cells = set(rows.cells[k][np.isfinite(values)])
+            names = sorted({name.strip() for name in cells} - {""})
+            if len(names) > 1:
+                listed = check.listing(repr(name[:40]) for name in names)
+                return f"rows of {listed} are joined; {keep_one(table, k, names[0])}"
+        if line.conflicts:
+            advice = self._advice_on_devices(others, rows, least=len(line.values) // 2)
+            if advice:
+                return (
+                    f"{line.conflicts:,} times have rows that disagree, and are gaps. Another "
+                    f"column tells those rows apart; {advice}"
+                )
+        for k in self.flags:
+            if k not in others:
+                continue
+            doubt = doubt_of_flag(table, k, rows.cells[k], values)
+            if doubt:
+                return doubt
+        return ""
+
+
+def _refuse_values_with_units(cells: Any) -> None:
+    """Raises an error if there are cells such as "1.2 kW"."""
+    units = {match["unit"] for match in _unit_matches(cells) if match["number"]}
+    if units:
+        raise _units_error(units)
+
+
+def _refuse_mixed_units(cells: Any) -> None:
+    """Raises an error if a column of units holds more than one."""
+    units = {match["unit"] for match in _unit_matches(cells)}
+    if len(units) > 1:
+        raise _units_error(units)
+
+
+def _unit_matches(cells: Any) -> list[re.Match[str]]:
+    matches = (_UNIT.fullmatch(cell[:_LONGEST_VALUE_WITH_UNIT]) for cell in set(cells))
+    return [match for match in matches if match]
+
+
+def _units_error(units: set[str]) -> ValueError:
+    return ValueError(
+        f"the values come with the units {check.listing(sorted(units))}; export numbers in one unit"
+    )

@@ -1,0 +1,180 @@
+"""What the columns beside the values show: unread times, several devices, and flags."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rarevents._base.checks import Floats
+from rarevents._readers.table_layout import Table
+
+from .faults import effect_on_increments
+
+_MOST_STATES = 50  # a column with more different cells is not a flag
+_REGULAR_CLOCK_SHARE = 0.8  # a column of numbers is like a clock if more of its steps are equal
+_FEWEST_ROWS_PER_DEVICE = 4  # a turbine's output or a row's id would change more often
+
+# Rows of several devices that alternate
+_CYCLING_SHARE = 0.8  # of the labels must follow the cycle
+_CLOSER_TO_OWN = 0.7  # a device's own changes must be below this share of those from row to row
+
+# The search for a column that separates devices
+_MOST_COLUMNS_SEARCHED = 50  # saves time on a wide table
+_ORDERED_SHARE = 0.98  # of one device's steps in time must go in one direction
+
+# A word of a heading, such as "Date", "DOY" or "hours"
+_CLOCK_WORD = re.compile(
+    r"(time|date|stamp|zeit|datum|fecha|hora|year|month|day|doy|period|hour|minute)s?", re.I
+)
+# Part of the heading above names of devices, such as "entity_id" or "Wind farm"
+_DEVICE_HEADING = re.compile(
+    r"entity|sensor|device|inverter|turbine|station|serial|_field|\b(id|site|farm|plant|duid)\b",
+    re.I,
+)
+# The whole heading above numbers of devices, without punctuation: "turbid", "wtgno", "serial"
+_DEVICE_NUMBER_HEADING = re.compile(
+    r"(turb|turbine|wtg?|wea|wec|unit|device|inverter|sensor|station|site|farm|plant|asset|meter)"
+    r"(id|no|nr|num|number|code|name)?|id|serial(no|number)?"
+)
+# Part of a heading such as "Curtailed", "status" or "ghi_qc"
+_FLAG_HEADING = re.compile(
+    r"curtail|capped|derat|stat(us|e)|flag|quality|fault|alarm|error|avail|valid|mode(?!l)|zustand"
+    r"|(?<![a-z])qc",
+    re.I,
+)
+
+
+def doubt_of_unread_times(table: Table, unread: list[int]) -> str:
+    """The warning if some of these columns look like a part of a clock, or else ""."""
+    found = [k for k in unread if _is_named_as_time(table, k) or _runs_like_a_clock(table, k)]
+    if not found:
+        return ""
+    example = " ".join(table.probe[-1, found])
+    return (
+        f"the times in column {table.describe(found)}, such as {example[:60]!r}, are not read, so "
+        "missing rows go unseen; "
+        'name their columns in time=[...] and their form in time_format=, such as "%Y %j %H%M"'
+    )
+
+
+def _is_named_as_time(table: Table, position: int) -> bool:
+    words = re.split(r"[\W_]+", table.name(position))
+    return any(map(_CLOCK_WORD.fullmatch, words))
+
+
+def _runs_like_a_clock(table: Table, position: int) -> bool:
+    if table.kinds[position] != "number":
+        cells = table.probe[:, position]
+        changing_times = table.kinds[position] == "time" and len(set(cells)) > 1
+        uncomputed = "formula" in cells[-1]  # in a workbook, it could be a time
+        return changing_times or uncomputed
+    steps = np.diff(table.first_numbers(position))
+    if np.all(steps == 1):  # a row number shows no gaps
+        return False
+    usual = np.median(steps)
+    return bool(usual != 0 and np.mean(steps == usual) > _REGULAR_CLOCK_SHARE)
+
+
+def names_devices(table: Table, position: int) -> bool:
+    """Whether a column holds the names or numbers of devices."""
+    heading = table.name(position)
+    if table.kinds[position] == "text":
+        return bool(_DEVICE_HEADING.search(heading))
+    if table.kinds[position] != "number":
+        return False
+    bare_heading = re.sub(r"[\W_]", "", heading.lower())
+    if not _DEVICE_NUMBER_HEADING.fullmatch(bare_heading):
+        return False
+    cells = table.probe[:, position]
+    are_whole = all(cell.strip().isdecimal() for cell in cells)
+    return are_whole and len(set(cells)) <= len(cells) / _FEWEST_ROWS_PER_DEVICE
+
+
+def may_be_flag(table: Table, position: int) -> bool:
+    """By its heading, or because it starts with only a few words, or with zeros and ones."""
+    heading = table.name(position)
+    if names_devices(table, position) or _CLOCK_WORD.fullmatch(heading):
+        return False
+    states = {cell.strip() for cell in table.probe[:, position]}
+    if _FLAG_HEADING.search(heading) or table.kinds[position] == "text":
+        return len(states) <= _MOST_STATES
+    return states <= {"0", "1"}
+
+
+def doubt_of_flag(table: Table, position: int, cells: Any, values: Floats) -> str:
+    """The warning if the rows in an unusual state change the increments, or else ""."""
+    # Each different cell is stripped only once, which is faster.
+    codes, different = pd.factorize(cells)
+    stripped = np.array([cell.strip() for cell in different], object)
+    codes, states = pd.factorize(stripped[codes])
+    steps = np.diff(values)
+    known = np.isfinite(steps)
+    if not 1 < len(states) <= _MOST_STATES or not known.any():
+        return ""
+    # The usual state is the one in which the value changes most often.
+    changes_by_state = np.bincount(codes[1:][known], weights=steps[known] != 0)
+    usual_code = changes_by_state.argmax()
+    usual = codes == usual_code
+    effect = effect_on_increments(steps[known], steps[known & usual[1:] & usual[:-1]])
+    if not effect:
+        return ""
+    usual_state = states[usual_code]
+    return (
+        f"column {table.describe([position])} marks {np.sum(~usual):,} rows as other than "
+        f"{usual_state[:40]!r}. Without them, {effect}. If they are no normal operation, "
+        f"leave them out with {_where_argument(table, position, usual_state)}"
+    )
+
+
+def alternates(labels: np.ndarray, values: Floats) -> bool:
+    """Whether the labels cycle, and values are much closer within a label than from row to row."""
+    period = len(set(labels))
+    if not 1 < period <= len(labels) / 2:
+        return False
+    repeating_share = np.mean(labels[period:] == labels[:-period])
+    changing_share = np.mean(labels[1:] != labels[:-1])
+    if min(repeating_share, changing_share) <= _CYCLING_SHARE:
+        return False
+    neighbours = np.abs(np.diff(values))
+    own = np.abs(values[period:] - values[:-period])
+    # This compares the two means, without dividing by a length that could be 0.
+    return bool(
+        np.nansum(own) * len(neighbours) < _CLOSER_TO_OWN * np.nansum(neighbours) * len(own)
+    )
+
+
+def advice_on_devices(
+    table: Table, others: list[int], rows: Any, seconds: Floats, least: int
+) -> str:
+    """Advice on the `where` that keeps most rows and leaves their times in order.
+
+    It is "" if no such choice keeps over `least` of them.
+    """
+    if not others:
+        return ""
+    most_ordered = least
+    advice = ""
+    for position, cells in table.columns(others[:_MOST_COLUMNS_SEARCHED]).items():
+        codes, states = pd.factorize(cells[rows])
+        commonest = np.bincount(codes).argmax()
+        kept = codes == commonest
+        ordered_steps = abs(np.sign(np.diff(seconds[kept])).sum())
+        in_order = ordered_steps > _ORDERED_SHARE * (kept.sum() - 2)
+        if in_order and ordered_steps > most_ordered and not kept.all():
+            most_ordered = ordered_steps
+            advice = keep_one(table, position, states[commonest])
+    return advice
+
+
+def keep_one(table: Table, position: int, cell: str) -> str:
+    """The advice to keep only the rows that have this cell."""
+    return f"keep one with {_where_argument(table, position, cell)}"
+
+
+def _where_argument(table: Table, position: int, cell: str) -> str:
+    name = table.name(position)
+    name_is_unique = table.matches(name) == [position]
+    key = name if name_is_unique else position
+    where = {key: cell.strip()[:100]}
+    return f"where={where}"

@@ -1,0 +1,309 @@
+"""Rows with times, placed on a regular sequence of slots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rarevents._base.checks import Floats, Ints
+from rarevents._base.units import DAY
+
+from .timestamps import HOUR, Times
+
+_MOST_HELD = 50_000_000  # values; guards against hold=True filling the memory
+_JITTER = 0.35  # of an interval: a step that is further off is a gap
+_INTERVAL_TOLERANCE = 0.01  # the relative difference allowed between `interval` and the timestamps
+
+# The typical step is the median, unless so many rows are missing that the median spans a gap. That
+# shows in a low quantile that is only about half as long.
+_SHORT_QUANTILE = 0.1
+_ABOUT_HALF = 0.55
+_NEAR_STEP = 0.55  # the steps within this relative distance of that first estimate are averaged
+_LEAST_STEP_ERROR = 1e-4  # relative; the average may always be rounded by this much
+
+# Timestamps that are coarser than the interval
+_GAP_FACTOR = 1.5  # a step this many times longer than expected is a gap
+_LEAST_UNEVEN_SHARE = 0.05  # with fewer uneven steps, the timestamps are fine enough
+_DURATION_TOLERANCE = 0.02  # relative; the rows must add up to the time that the stamps span
+
+# Irregular times are refused if too many steps are short and uneven, or too few are one interval.
+_SHORT_STEP = 3  # intervals; a longer step is a gap in any case
+_MOST_UNEVEN_SHARE = 0.1
+_LEAST_SINGLE_SHARE = 0.25
+_HARMLESS_UNEVEN_STEPS = 2  # so few never count, which protects a short file
+
+# Signs that the rows come from several devices
+_MOST_CONFLICT_SHARE = 0.05  # of the times, with rows that disagree
+_MOST_REPEAT_SHARE = 0.45  # of the rows, for a doubled hour; two devices would repeat half of them
+_MOST_BREAKS_PER_STEP_BACK = 10  # with more, sorting has interleaved whole blocks of rows
+
+# A clock is set back once a year. If the rows go back more often, the cause is something else.
+_LEAST_TIME_BETWEEN_SETBACKS = 300 * DAY
+
+_ADVICE_IF_COARSE = ". If the timestamps are only too coarse, give interval="
+
+
+class RepeatedTimesError(ValueError):
+    """Many rows share their times, as if they came from several devices."""
+
+
+class TooFewValuesError(ValueError):
+    """There are not enough values for one increment."""
+
+
+class Timeline(NamedTuple):
+    """Values in order of time. Two are neighbours if their slots differ by one."""
+
+    values: Floats
+    slots: Ints
+    interval: float
+    clock: Floats | None = None  # seconds on the file's own clock, if it tells the time of day
+    dated: bool = False
+    notes: tuple[str, ...] = ()
+    coarse: bool = False  # the stamps do not tell each row's time
+    origin: float | None = None  # the first row's time in seconds, in UTC if there is an offset
+    conflicts: int = 0  # times whose rows disagree
+
+    def only(self, kept: np.ndarray) -> "Timeline":
+        clock = None if self.clock is None else self.clock[kept]
+        return self._replace(values=self.values[kept], slots=self.slots[kept], clock=clock)
+
+    def adjacent(self) -> np.ndarray:
+        """For each step from one value to the next, whether it spans no gap."""
+        return np.diff(self.slots) == 1
+
+    def increments(self) -> Floats:
+        return np.diff(self.values)[self.adjacent()]
+
+
+class _Order(NamedTuple):
+    """The rows that have a time, from the oldest to the newest."""
+
+    rows: Ints
+    seconds: Floats  # for each of these rows, from an arbitrary zero
+    origin: float | None
+    steps_back: int  # how often the time went back before the rows were sorted
+    notes: list[str]
+
+
+def untimed(values: Floats, interval: float | None, reason: str) -> Timeline:
+    """Values without times, taken as consecutive. `reason` says why they have none."""
+    if interval is None:
+        raise ValueError(f"{reason}: give the seconds between values with interval=")
+    return Timeline(values, np.arange(len(values)), interval)
+
+
+def timed(values: Floats, times: Times, interval: float | None, hold: bool | None) -> Timeline:
+    """Order the rows, and find the interval and the gaps. Rows without a time are left out."""
+    order = _in_order(times, interval)
+    rows = order.rows
+    seconds = order.seconds
+    notes = order.notes
+    values = values[rows]
+    clock = times.seconds[rows]
+
+    coarse = False
+    if hold:
+        if not times.unit_known:
+            raise ValueError("hold=True needs times with a unit, such as a column 'time (s)'")
+        interval = interval or _typical_step(seconds)
+    elif interval and times.unit_known:
+        coarse = _too_coarse(seconds, interval)
+
+    conflicts = 0
+    if not coarse:
+        keep, values, conflicts = _without_repeats(seconds, values, clock)
+        rows = rows[keep]
+        seconds = seconds[keep]
+        values = values[keep]
+        clock = clock[keep]
+        repeats = np.sum(~keep)
+        if repeats:
+            notes.append(
+                f"{repeats:,} rows repeat a time; the {conflicts:,} that disagree are gaps"
+            )
+    if order.steps_back:
+        breaks = np.sum(np.abs(np.diff(rows)) > 1)
+        if breaks > _MOST_BREAKS_PER_STEP_BACK * order.steps_back:
+            raise RepeatedTimesError("blocks of rows cover the same period")
+
+    if interval and hold:
+        slots, latest, held = _held_slots(seconds, interval)
+        values = values[latest]
+        clock = (clock - seconds)[latest] + slots * interval
+        notes.append(f"{held:,} values are held from the row before")
+    elif interval and coarse:
+        slots = _counted_slots(seconds, interval)
+        notes.append("the timestamps are coarser than the interval")
+    else:
+        step = _typical_step(seconds)
+        slots = np.append(0, np.cumsum(_whole_steps(np.diff(seconds) / step)))
+        interval = _checked_interval(step, interval, times.unit_known)
+    return Timeline(
+        values,
+        slots,
+        interval,
+        clock=clock if times.of_day else None,
+        dated=times.dated,
+        notes=tuple(notes),
+        coarse=coarse,
+        origin=order.origin,
+        conflicts=conflicts,
+    )
+
+
+def _in_order(times: Times, interval: float | None) -> _Order:
+    rows = np.flatnonzero(np.isfinite(times.seconds))
+    if len(rows) < 2:
+        raise TooFewValuesError("there are fewer than two rows with a time")
+    notes = []
+    seconds = times.seconds - times.offset
+    mostly_backward = np.sign(np.diff(seconds[rows])).sum() < 0
+    if mostly_backward:
+        rows = rows[::-1]
+        notes.append("the newest row came first")
+    origin = float(seconds[rows].min()) if times.unit_known else None
+    seconds = seconds[rows] - seconds[rows[0]]
+
+    if times.of_day and not np.any(times.offset):
+        set_back = _clock_set_back(times.seconds[rows], interval)
+        seconds += HOUR * np.cumsum(set_back)
+        if set_back.any():
+            notes.append("the doubled hour of daylight saving is kept in order")
+    steps_back = int(np.sum(np.diff(seconds) < 0))
+    if steps_back:
+        order = np.argsort(seconds, kind="stable")
+        rows = rows[order]
+        seconds = seconds[order]
+        notes.append("rows out of order were sorted")
+    return _Order(rows, seconds, origin, steps_back, notes)
+
+
+def _at_night(clock: Floats) -> np.ndarray:
+    return (clock + HOUR) % DAY <= 5 * HOUR  # clocks change between 23:00 and 04:00
+
+
+def _clock_set_back(clock: Floats, interval: float | None) -> np.ndarray:
+    """The rows at which the clock starts an hour for the second time."""
+    steps = np.diff(clock, prepend=np.nan)
+    step = interval or _typical_step(np.sort(clock))
+    nowhere = np.zeros(len(clock), bool)
+    if step > HOUR:
+        return nowhere
+    one_hour_back = np.abs(steps + HOUR - step) < _JITTER * step
+    set_back = one_hour_back & _at_night(clock)
+    once_a_year = np.all(np.diff(clock[set_back]) > _LEAST_TIME_BETWEEN_SETBACKS)
+    return set_back if once_a_year else nowhere
+
+
+def _typical_step(seconds: Floats) -> float:
+    """The shortest common step, free of jitter, and round if the jitter allows that."""
+    steps = np.diff(seconds)
+    steps = steps[steps > 0]
+    if not len(steps):
+        raise RepeatedTimesError(f"all rows have the same time{_ADVICE_IF_COARSE}")
+    median, short = np.quantile(steps, [0.5, _SHORT_QUANTILE], method="lower")
+    estimate = short if short < _ABOUT_HALF * median else median
+    near = steps[np.abs(steps / estimate - 1) < _NEAR_STEP]
+    mean = near.mean()
+    error = max(np.ptp(near) / np.sqrt(len(near)), _LEAST_STEP_ERROR * estimate)
+    # Take the fewest digits that stay within the error. Six are always enough.
+    roundings = (float(f"{mean:.{digits}g}") for digits in range(2, 7))
+    return next(step for step in roundings if abs(step - mean) <= error)
+
+
+def _gaps(steps: Floats, resolution: float, interval: float) -> np.ndarray:
+    """The steps that neither the interval nor the rounding of the stamps explains."""
+    return steps > _GAP_FACTOR * max(resolution, interval)
+
+
+def _too_coarse(seconds: Floats, interval: float) -> bool:
+    """Whether the rows come at `interval` but their stamps are rounded, say to whole minutes."""
+    steps = np.diff(seconds)
+    if not steps.any():
+        return True
+    resolution = _typical_step(seconds)
+    unbroken = steps[~_gaps(steps, resolution, interval)]
+    uneven_share = np.mean(np.abs(unbroken / interval - 1) > _JITTER)
+    duration = unbroken.sum()
+    mismatch = abs(duration - len(unbroken) * interval)
+    adds_up = mismatch < resolution + _DURATION_TOLERANCE * duration
+    return bool(uneven_share > _LEAST_UNEVEN_SHARE and adds_up)
+
+
+def _held_slots(seconds: Floats, interval: float) -> tuple[Ints, Ints, int]:
+    """All slots up to the last row, the latest row at each, and how many lack their own row."""
+    if seconds[-1] > _MOST_HELD * interval:
+        raise ValueError(f"hold=True would give over {_MOST_HELD:,} values; raise interval=")
+    written = np.rint(seconds / interval)
+    slots = np.arange(int(written[-1]) + 1)
+    latest = np.searchsorted(written, slots, "right") - 1
+    held = int(np.sum(written[latest] < slots))
+    return slots, latest, held
+
+
+def _counted_slots(seconds: Floats, interval: float) -> Ints:
+    """A slot for each row. Between unbroken stretches, their mean stamps tell how many to skip."""
+    gaps = _gaps(np.diff(seconds), _typical_step(seconds), interval)
+    stretch = np.append(0, np.cumsum(gaps))
+    rows = np.arange(len(seconds))
+    # For each stretch, by how many intervals its stamps are ahead of the count of rows
+    lead = np.bincount(stretch, seconds / interval - rows) / np.bincount(stretch)
+    skipped = np.diff(np.rint(lead - lead[0])).clip(min=1).astype(np.int64)
+    skipped_before = np.append(0, np.cumsum(skipped))
+    return rows + skipped_before[stretch]
+
+
+def _without_repeats(
+    seconds: Floats, values: Floats, clock: Floats
+) -> tuple[np.ndarray, Floats, int]:
+    """One row per time. Where rows of one time disagree there is a gap.
+
+    Returns which rows to keep, the values with those gaps, and the number of disagreements.
+    """
+    repeat = np.diff(seconds, prepend=np.nan) == 0
+    if not repeat.any():
+        return ~repeat, values, 0
+    before = np.roll(values, 1)
+    both_missing = np.isnan(values) & np.isnan(before)
+    conflict = repeat & (values != before) & ~both_missing
+    most_conflicts = max(1, _MOST_CONFLICT_SHARE * np.sum(~repeat))
+    if conflict.sum() > most_conflicts:
+        in_one_night = np.ptp(clock[conflict]) < HOUR and _at_night(clock[conflict]).all()
+        is_doubled_hour = in_one_night and repeat.mean() < _MOST_REPEAT_SHARE
+        if not is_doubled_hour:
+            raise RepeatedTimesError(
+                f"{repeat.sum():,} rows repeat a time with other values{_ADVICE_IF_COARSE}"
+            )
+    values = np.where(np.isin(seconds, seconds[conflict]), np.nan, values)
+    return ~repeat, values, int(conflict.sum())
+
+
+def _whole_steps(steps: Floats) -> Ints:
+    """Steps in intervals, rounded. An uneven one counts as at least two, which makes it a gap."""
+    whole = np.rint(steps)
+    uneven = (np.abs(steps - whole) > _JITTER) | (whole == 0)
+    many_uneven = np.mean(uneven & (steps < _SHORT_STEP)) > _MOST_UNEVEN_SHARE
+    few_single = np.mean(whole == 1) < _LEAST_SINGLE_SHARE
+    if (many_uneven or few_single) and np.sum(uneven) > _HARMLESS_UNEVEN_STEPS:
+        raise ValueError(
+            "the times are irregular, so increments would span different intervals. If a row is "
+            "written on each change or event, pass hold=True and interval=; if only the stamps "
+            "are rough, pass time=False and interval="
+        )
+    return np.where(uneven, np.maximum(whole, 2), whole).astype(np.int64)
+
+
+def _checked_interval(step: float, interval: float | None, unit_known: bool) -> float:
+    """The user's interval, which must agree with the step of the timestamps; else that step."""
+    if interval is None:
+        if not unit_known:
+            raise ValueError(
+                "the time column has no unit; give the seconds between rows with interval="
+            )
+        return step
+    if unit_known and abs(step / interval - 1) > _INTERVAL_TOLERANCE:
+        raise ValueError(
+            f"interval={interval:g}, but the timestamps are {step:g} s apart; leave interval out, "
+            "or pass time=False if they are wrong"
+        )
+    return interval

@@ -1,0 +1,1 @@
+"""The noise model that is fitted to a series."""

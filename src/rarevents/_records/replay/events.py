@@ -1,0 +1,227 @@
+"""A record on a grid: the scheme and the step that it needs, and the events that it brings."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from rarevents._base import checks as check
+from rarevents._base.checks import Floats
+from rarevents._base.runner import Runner
+from rarevents._base.warnings import DataWarning
+from rarevents._paper.model.grid import Grid, network_of
+from rarevents._paper.model.system import System, limits
+from rarevents._paper.reductions.sensitivity import line_modes
+from rarevents._paper.simulation.kernel.stepping import copied
+from rarevents._paper.simulation.schemes import new_swing
+from rarevents._paper.simulation.step_size import (
+    BIAS,
+    LARGEST_ACTION,
+    implicit_step,
+    likeliest_trips,
+    warn_if_coarse,
+)
+from rarevents._records.forcing import Record
+from rarevents._records.placement import Placement, Scale
+from rarevents._records.series import as_read, doubts_of_interval
+from rarevents._trips.quasi_static import swings_are_negligible
+
+from .pieces import Passage, passages
+
+# A record is slow if the swings die out within this share of its interval.
+_SLOW = 0.005
+# With instant relays the swings are followed all the same, if that takes no more steps a row.
+_AFFORDABLE = 1000
+_SHORT_GAP = 0.25  # relay times, across which a relay remembers
+_SETTLING = 3.0  # relay times after a longer gap, in which its reading is unknown
+_RECOVERED = 0.1  # the share of the way to its limit at which a reading counts as back at rest
+_FEWEST_STEPS = 4  # to a row, for the swings
+# Balanced steps may miss the top of a reading by this share of the flow's change over a row.
+_MISSED_TOP = 4e-4
+_MOST_BALANCED_STEPS = 100  # to a row
+# No record in balance nears a fold, so what two sweeps leave only delays a flow by part of a step.
+_SWEEPS = 2
+
+
+def prepared(
+    grid: Grid | System,
+    series: Placement,
+    scale: Scale,
+    trip_at: float | None,
+    relay_time: float | None,
+) -> tuple[System, Record]:
+    """The record, and a system that stands for it. The relays default to those of a `System`."""
+    if isinstance(grid, System):
+        trip_at = grid.trip_at if trip_at is None else trip_at
+        relay_time = grid.relay_time if relay_time is None else relay_time
+        grid = grid.grid
+    check.instance("grid", grid, Grid)
+    record = Record.of(grid, series, scale)
+    system = _gaussian_equivalent(grid, record, trip_at, relay_time)
+    for doubt in record.doubts + doubts_of_interval(record.interval, system.relay_time):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    return system, record
+
+
+def _gaussian_equivalent(
+    grid: Grid, record: Record, trip_at: float | None, relay_time: float | None
+) -> System:
+    """A Gaussian system with about the record's strength and variance, which sets the step."""
+    changes = np.diff(record.values, axis=0)[record.joined[:-1]]
+    strength = np.sqrt(np.mean(changes**2, axis=0) / record.interval)
+    if not strength.all():
+        still = check.listing(grid.labels[node] for node in record.nodes[strength == 0])
+        raise ValueError(f"series never changes at bus {still} while all sites have data")
+    sigma = np.zeros(len(grid.power))
+    sigma[record.nodes] = strength
+    correlation_time = 2 * record.values.var(axis=0).sum() / (strength @ strength)
+    return System(
+        grid, sigma, correlation_time=correlation_time, trip_at=trip_at, relay_time=relay_time
+    )
+
+
+class Played(NamedTuple):
+    scheme: str
+    dt: float
+    losses: list[Passage]  # the passages that came while the grid was whole
+    at_risk: np.ndarray  # the rows at which it was
+    rises: Floats | None  # (row, rated line), as `passages` gives them
+    read: Floats  # the record's p, as the relays see it through their lag
+
+
+class Player:
+    """Chooses the scheme and the step for a record, and plays it.
+
+    With `readings`, it also keeps how far each relay's reading rises in each row.
+    """
+
+    def __init__(
+        self, system: System, record: Record, runner: Runner, readings: bool = False
+    ) -> None:
+        self.system = system
+        self.record = record
+        self.runner = runner
+        self.readings = readings
+        # The angle across each line that is an event by itself, with no relay in between
+        self.limit = limits(system)
+        if readings or system.relay_time:
+            self.limit = np.full(len(self.limit), np.pi)
+        self.bridged, self.watched = _across_gaps(record, system.relay_time)
+        self.trips = likeliest_trips(system, runner.keep_limit)
+        modes = line_modes(system, runner.keep_limit)
+        coasting = 2 * modes.mass / np.maximum(modes.damping, 1e-12 * modes.capacity)
+        self.memory = float(np.maximum(coasting, modes.damping / modes.stiffness).max())
+        self.slow = self.memory < _SLOW * record.interval
+
+    def played(self, dt: float | None) -> Played:
+        system, interval = self.system, self.record.interval
+        fine = implicit_step(system, self.trips, LARGEST_ACTION, BIAS, self.runner.keep_limit)
+        fine = min(fine, interval / _FEWEST_STEPS)
+        long = interval / self._balanced_steps()
+        if long > fine and (dt is None or dt > 2 * fine) and self._may_balance(fine):
+            found = self._in_balance(dt or long)
+            if found:
+                warn_if_coarse(dt, long)
+                return found
+        warn_if_coarse(dt, fine)
+        steps = max(_FEWEST_STEPS, math.ceil(interval / (dt or fine)))
+        return self._play("implicit", steps, self.limit)
+
+    def _may_balance(self, fine: float) -> bool:
+        if not self.system.relay_time:
+            return self.slow and self.record.interval > _AFFORDABLE * fine
+        if self.slow or not self.trips:
+            return self.slow
+        return swings_are_negligible(
+            self.system, self.trips, LARGEST_ACTION, self.runner.keep_limit
+        )
+
+    def _balanced_steps(self) -> int:
+        """At its top a reading bends by the flow's slope over the relay time."""
+        if not self.system.relay_time:
+            return _MOST_BALANCED_STEPS
+        steps = math.sqrt(self.record.interval / (8 * _MISSED_TOP * self.system.relay_time))
+        return min(math.ceil(steps), _MOST_BALANCED_STEPS)
+
+    def _in_balance(self, dt: float) -> Played | None:
+        """None if the record takes the grid near a fold, which needs a line at a right angle."""
+        system = self.system
+        at_rest = np.abs(network_of(system.grid).across(system.grid.operating_point()))
+        # After a sudden change a flow can swing twice as far as its balance moves.
+        share = 0.9 if self.slow else 0.5
+        near_fold = np.arcsin(share + (1 - share) * np.sin(at_rest))
+        limit = np.minimum(near_fold, self.limit)
+        found = self._play("balanced", math.ceil(self.record.interval / dt - 1e-9), limit)
+        for event in (each.event for each in found.losses):
+            if event < len(limit) and limit[event] == near_fold[event]:
+                return None
+        return found
+
+    def _play(self, scheme: str, steps: int, limit: Floats) -> Played:
+        record, dt = self.record, self.record.interval / steps
+        sweeps = _SWEEPS if scheme == "balanced" else None
+        swing, _ = new_swing(self.system, scheme, dt, self.readings, sweeps)
+        swing = copied(swing._replace(limit=limit))
+        rises = None
+        if self.readings:  # three digits are enough for a tail, and a large grid needs the room
+            rises = np.zeros((len(record.time), len(swing.relays.line)), np.float16)
+        # Near a fold the angles forget far more slowly than at rest.
+        rows = min(30 * self.memory / record.interval, len(record.time))
+        rows = max(rows, 12 * (self.system.relay_time or 0) / record.interval)
+        lead = 2 * max(math.ceil(rows), 1)
+        found = passages(swing, self.bridged, steps, lead, self.runner, rises)
+        read = as_read(record.values, record.interval, self.system.relay_time or 0)
+        losses, at_risk = _first_passages(record, read, self.watched, found, len(limit))
+        return Played(scheme, dt, losses, at_risk, rises, read)
+
+
+def _across_gaps(record: Record, relay_time: float | None) -> tuple[Record, np.ndarray]:
+    """The record as it is played, and the rows in which the relays' readings are known.
+
+    A relay remembers across a short gap. After a long one it needs time to forget its start.
+    """
+    if not relay_time:
+        return record, record.joined
+    bridged = record.gap <= _SHORT_GAP * relay_time
+    rows = np.arange(len(record.time))
+    last_break = np.maximum.accumulate(np.where(bridged, -np.inf, rows))
+    watched = record.joined & ((rows - last_break - 1) * record.interval >= _SETTLING * relay_time)
+    if watched.sum() * record.interval < relay_time:
+        raise ValueError(
+            f"series is too short, or has too many gaps, for relay_time={relay_time:g}: after a "
+            f"long gap a reading is known only {_SETTLING * relay_time:g} s later"
+        )
+    return record._replace(joined=bridged), watched
+
+
+def _first_passages(
+    record: Record, read: Floats, watched: np.ndarray, found: list[Passage], lines: int
+) -> tuple[list[Passage], np.ndarray]:
+    """Those that came while the grid was whole, and the rows at which it was.
+
+    `read` is p as the relays have it, and `watched` marks the rows in which a passage can count.
+    """
+    losses = []
+    at_risk = watched.copy()
+    resumed = 0  # the row from which the grid is at risk again
+    previous = -2  # the row of the last passage
+    for passage in found:
+        row, p = int(passage.row), passage.fluctuation
+        # A reading that is still beyond its limit passes it again at the start of the next row.
+        lingers = passage.event >= lines and passage.row == previous + 1
+        previous = row
+        if lingers and row >= resumed:
+            at_risk[row] = False
+            resumed = row + 1
+        if passage.row < resumed:
+            continue
+        losses.append(passage._replace(counts=bool(passage.counts and watched[row])))
+        lost = row + 1 if passage.counts else row
+        resumed = lost
+        while resumed < len(at_risk) and (
+            record.values[resumed] @ p > 0 or read[resumed] @ p > _RECOVERED * p @ p
+        ):
+            resumed += 1
+        at_risk[lost:resumed] = False
+    return losses, at_risk

@@ -1,0 +1,193 @@
+"""A measured record, played through the swing equations with no model of the noise."""
+
+import math
+import time
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from rarevents._base import checks as check
+from rarevents._base.checks import Floats, Ints
+from rarevents._base.runner import Runner
+from rarevents._base.units import format_time
+from rarevents._base.warnings import DataWarning
+from rarevents._paper.model.grid import Grid
+from rarevents._paper.model.system import System
+from rarevents._records.excursions import relative_error, relative_error_of_copies
+from rarevents._records.forcing import Record
+from rarevents._records.placement import Placement, Scale
+from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
+from rarevents._trips.transfer import Response
+
+from .events import Player, prepared
+from .pieces import Passage
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The result of `replay`: the splits or trips that a record brings about.
+
+    See :doc:`/book/data`.
+
+    Attributes
+    ----------
+    mean, stderr
+        The time at risk per split, in seconds. The error comes from the scatter between long parts
+        of the record, so it allows for gusty periods, and for gusts that are played at several
+        nodes. With no split, `mean` is the lower bound at 95 % confidence and `stderr` is infinite.
+    times, lines
+        When each split came, in seconds since the series' first row, and the positions of the two
+        ends of the line that failed.
+    tripped
+        With `trip_at`, whether that line tripped, or else lost synchronism in a split.
+    exposure
+        The seconds at risk: the record without its gaps, and without the wait after each split.
+    dt, scheme, seconds
+        The step; "implicit" or "balanced", as `sample` describes them; and the wall-clock time
+        that the run took.
+    """
+
+    mean: float
+    stderr: float
+    times: Floats
+    lines: Ints
+    exposure: float
+    dt: float
+    seconds: float
+    tripped: np.ndarray | None = None
+    scheme: str | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of splits."""
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        mean = format_time(self.mean, self.stderr)
+        if not self.count:
+            mean = f"at least {mean}"
+        kind = "split" if self.tripped is None else "event"
+        plural = "" if self.count == 1 else "s"
+        step = f", {describe_step(self.scheme, self.dt)}" if self.scheme == "balanced" else ""
+        record = f"{self.count:,} {kind}{plural} in {format_time(self.exposure)}{step}"
+        return f"Mean time {mean} ({record}){share_of_trips(self.tripped)}"
+
+
+def replay(
+    grid: Grid | System,
+    series: Placement,
+    scale: Scale,
+    *,
+    trip_at: float | None = None,
+    relay_time: float | None = None,
+    dt: float | None = None,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> Replay:
+    """The mean time to a split if p is the record itself, less its mean, times `scale`.
+
+    p is interpolated linearly between two values, and never across a gap. After a split, the run
+    waits until p is back at zero along the direction that it then had, and the relays have followed
+    it. They remember across a gap of up to a quarter of `relay_time`; after a longer one, three
+    relay times are not counted. See :doc:`/book/data`.
+
+    Parameters
+    ----------
+    grid
+        A `Grid`, or a `System` whose grid and relays are used.
+    series
+        From `read_series`, and usually detrended, as `Calibration.series` is. One series is played
+        at each noisy node with another offset, so that they are independent; times are then those
+        of the first such node. A list with one per node (None: no noise), or a dictionary with one
+        or several per bus label, is played as measured, where all have data. Their times align
+        them, in UTC where an offset is given; without times, their first rows do.
+    scale
+        The per-unit power for one unit of the data: one number, one per node with 0 where there is
+        no noise, or a dictionary by bus label. A negative one mirrors the record.
+    trip_at, relay_time
+        As for a `System`.
+    dt
+        The longest step, in seconds. By default the grid is kept in balance where the record or
+        the relays are much slower than its swings and it nears no fold. Elsewhere, and with a `dt`
+        that is short enough, the swings are followed.
+    time_limit, progress
+        As for `sample`.
+
+    Returns
+    -------
+    Replay
+        With the mean time and its standard error in seconds, and the `count` of events.
+
+    Raises
+    ------
+    ValueError
+        If a label is no bus, the series do not share an interval and some times, or they are too
+        short for the relays.
+    TimeoutError
+        At the `time_limit`.
+
+    Warns
+    -----
+    DataWarning
+        If the record holds no event, is too coarse to show the peaks, or is mostly lost to gaps.
+    CoarseStepWarning, LongRunWarning
+        As for `sample`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rarevents as rv
+    >>> grid = rv.Grid([0.6, -0.6], 0.05, 0.3, [[0, 40], [40, 0]], ratings=[[0, 1], [1, 0]])
+    >>> ten_waves = rv.read_series(np.sin(np.linspace(0, 20 * np.pi, 2000)), interval=1)
+    >>> rv.replay(grid, {0: ten_waves}, scale=1.0, trip_at=1).count
+    10
+    """
+    began = time.perf_counter()
+    dt = None if dt is None else check.positive("dt", dt)
+    with Runner(None, time_limit, progress) as runner:
+        system, record = prepared(grid, series, scale, trip_at, relay_time)
+        played = Player(system, record, runner).played(dt)
+    splits = [each for each in played.losses if each.counts]
+    events = np.array([each.event for each in splits], int)
+    rows = np.array([each.row for each in splits])
+    exposure = record.interval * played.at_risk.sum()
+    if len(rows):
+        mean = exposure / len(rows)
+        error = relative_error(rows.astype(int), played.at_risk)
+        stderr = mean * max(error, _error_of_copies(system, record, splits))
+    else:
+        # One gust that the series lacks could have brought an event at each node that plays it.
+        copies = 1 if record.origin is None else record.origin.shape[1]
+        mean = exposure / (3 * copies)  # with no event, the rate is below 3 / exposure at 95 %
+        stderr = math.inf
+        kind = "trip" if system.trip_at else "split"
+        message = f"no {kind} in {format_time(exposure)}, so the mean time is only a lower bound"
+        message += ". Use a longer record, or extend it with trip_risk or calibrate"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    times = np.interp(rows, np.arange(len(record.time)), record.time)
+    if played.scheme == "balanced":  # the middle of the step, since these steps are long
+        times = np.maximum(times - played.dt / 2, record.time[0])
+    return Replay(
+        mean=float(mean),
+        stderr=float(stderr),
+        times=times,
+        lines=system.grid.lines[line_of(system, events)],
+        exposure=float(exposure),
+        dt=played.dt,
+        seconds=time.perf_counter() - began,
+        tripped=tripped(system, events),
+        scheme=played.scheme,
+    )
+
+
+def _error_of_copies(system: System, record: Record, splits: list[Passage]) -> float:
+    """The relative error if one series is played at several nodes, and else 0."""
+    if record.origin is None:
+        return 0.0
+    lines, which = np.unique(line_of(system, [each.event for each in splits]), return_inverse=True)
+    shapes, _ = Response(system).static_shapes(lines, system.grid.damping)
+    causes = shapes[system.sigma > 0].T[which] * [each.fluctuation for each in splits]
+    causes *= np.sign(causes.sum(axis=1, keepdims=True))
+    origins = record.origin[[int(each.row) for each in splits]]
+    return relative_error_of_copies(origins, causes, len(record.time))

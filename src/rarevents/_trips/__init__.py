@@ -1,0 +1,1 @@
+"""Ratings, relays and cascades."""

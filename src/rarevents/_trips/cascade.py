@@ -1,0 +1,368 @@
+"""What follows when a circuit opens: the swing equations with protection, and p held."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.integrate import Radau
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import connected_components
+
+from rarevents._base import checks as check
+from rarevents._base.checks import Floats, Ints
+from rarevents._paper.model.grid import circuits_of, junctions, line_names, network_of
+from rarevents._paper.model.power_flow import factorize, symmetric
+from rarevents._paper.model.system import System, limit_angles
+from rarevents._paper.reductions.sensitivity import injected
+
+_VANISHING = 1e-8  # seconds in which a node with neither inertia nor damping finds its balance
+_TOLERANCE = 1e-6  # rad, of a step
+_CLOSE = 1e-9  # rad: an angle so near its limit has reached it
+
+
+@dataclass(frozen=True, eq=False)
+class Cascade:
+    """The circuits that open after a first one. `rarevents.plot.draw_cascade` draws it.
+
+    See :doc:`/book/trips`.
+
+    Attributes
+    ----------
+    times, lines, tripped
+        When each circuit opened, in seconds; the positions of its ends; and whether it tripped, or
+        else fell out of step. The first is the given one, at 0. A pair of nodes appears once for
+        each of its circuits that opens.
+    islands, imbalances
+        The nodes of each part that is left, largest first, and its surplus of power P + p.
+    time, loading
+        The course: the flow over the rating of each line's fullest circuit, as a (time, line)
+        array in the order of `grid.lines`. It is 0 for a line that has no rating, and NaN once all
+        its circuits are open.
+    """
+
+    times: Floats
+    lines: Ints
+    tripped: np.ndarray
+    islands: list[Ints]
+    imbalances: Floats
+    time: Floats
+    loading: Floats
+    _summary: str
+
+    def __repr__(self) -> str:
+        return self._summary
+
+
+class _State(NamedTuple):
+    angle: Floats
+    speed: Floats
+    reading: Floats  # |sin θ| of each line as its relays have it; empty if they do not lag
+
+
+class _Opening(NamedTuple):
+    time: float
+    line: int
+    tripped: bool
+
+
+def cascade(
+    system: System, line: ArrayLike, fluctuation: ArrayLike | None = None, duration: float = 60
+) -> Cascade:
+    """Open one circuit of `line`, a pair of node positions, and follow the grid for `duration` s.
+
+    Of parallel circuits, the one that fills first opens. The grid starts in balance with the
+    `fluctuation` p, such as a `Trip`'s, which is then held; there is no noise. A circuit opens when
+    its relay reads `trip_at` times its rating, or the angle across it passes π. With `relay_time`
+    a cascade lasts several times that long, and the printed result tells if it is not over.
+
+    An island keeps its power, so its frequency settles wherever its damping puts it. One with
+    neither inertia nor damping goes dark. See :doc:`/book/trips`.
+
+    Parameters
+    ----------
+    system
+        The grid and its relays. Its noise is not used.
+    line
+        The positions of the two ends of the line that opens at time 0.
+    fluctuation
+        p at each node, in per unit; by default 0.
+    duration
+        The seconds to follow.
+
+    Returns
+    -------
+    Cascade
+        The circuits that open, their times, and the islands that are left.
+
+    Raises
+    ------
+    ValueError
+        If `line` is no line of the grid, or the grid has no stable state under the fluctuation.
+    RuntimeError
+        If the solver fails.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rarevents as rv
+    >>> ring = 1 - np.eye(3)
+    >>> grid = rv.Grid([1.2, -0.6, -0.6], 0.05, 0.3, 20 * ring, ratings=ring)
+    >>> outage = rv.cascade(rv.System(grid, 0.01, trip_at=1), line=(0, 1))
+    >>> outage.lines.tolist()
+    [[0, 1], [0, 2]]
+    """
+    check.instance("system", system, System)
+    grid, network = system.grid, network_of(system.grid)
+    p = check.vector("fluctuation", 0 if fluctuation is None else fluctuation, len(grid.power))
+    duration = check.positive("duration", duration)
+    opened = [_Opening(0.0, _line_between(system, line), True)]
+    state = _in_balance(system, p)
+    protection = _Protection(system)
+    time = [0.0]
+    loading = [protection.loading(state.angle)]
+    while True:
+        protection.open_first_circuit(opened[-1].line)
+        motion = _Motion(system, p, protection)
+        begun = opened[-1].time
+        start = state
+        for lapse, state, passed in motion.until_a_limit(start, duration - begun):
+            now = begun + lapse
+            is_due = now > time[-1] + max(now, 0.2) / 100  # the course is kept to 1 % of its time
+            if passed or is_due or now >= duration:
+                time.append(now)
+                loading.append(protection.loading(state.angle))
+        if not passed:
+            break
+        opened.append(passed._replace(time=now))
+
+    by_size = np.argsort(-np.bincount(motion.island), kind="stable")
+    islands: list[Ints] = [np.flatnonzero(motion.island == k) for k in by_size]
+    imbalances = np.array([(grid.power + p)[nodes].sum() for nodes in islands])
+    return Cascade(
+        times=np.array([each.time for each in opened]),
+        lines=network.ends[[each.line for each in opened]],
+        tripped=np.array([each.tripped for each in opened]),
+        islands=islands,
+        imbalances=imbalances,
+        time=np.array(time),
+        loading=np.array(loading),
+        _summary=_summary(system, opened, islands, imbalances, loading[-1]),
+    )
+
+
+def _line_between(system: System, pair: ArrayLike) -> int:
+    given = check.vector("line", pair)
+    if len(given) == 2:
+        found = np.flatnonzero(np.all(system.grid.lines == np.sort(given), axis=1))
+        if len(found):
+            return int(found[0])
+    raise ValueError(f"line must be the positions of the two ends of a line, but is {pair!r}")
+
+
+def _in_balance(system: System, p: Floats) -> _State:
+    grid, network = system.grid, network_of(system.grid)
+    reached, angle = network.follow(grid.power, grid.operating_point(), injected(grid, p), 1.0)
+    if reached < 1:
+        raise ValueError(f"the grid folds at {100 * reached:.3g} % of this fluctuation; lower it")
+    speed = np.full(len(p), p.sum() / grid.damping.sum())
+    reading = np.abs(np.sin(network.across(angle))) if system.relay_time else np.zeros(0)
+    return _State(angle, speed, reading)
+
+
+def _summary(
+    system: System, opened: list[_Opening], islands: list[Ints], imbalances: Floats, last: Floats
+) -> str:
+    grid = system.grid
+    names = line_names(grid.labels, grid.lines[[each.line for each in opened]])
+    openings = [f"{name} at {each.time:.3f} s" for name, each in zip(names, opened, strict=True)]
+    rows = [f"Cascade of {check.listing(openings)}"]
+    if len(islands) > 1:
+        parts = [f"{len(n):,} with {b:+.3g} p.u." for n, b in zip(islands, imbalances, strict=True)]
+        rows.append(f"islands by their nodes: {check.listing(parts)}")
+    else:
+        rows.append("no island")
+    if system.trip_at and system.relay_time:
+        overloaded = line_names(grid.labels, grid.lines[last > system.trip_at * (1 + _TOLERANCE)])
+        if overloaded:
+            rows.append(
+                f"not over: line {check.listing(overloaded)} is still above its limit; "
+                "raise duration"
+            )
+    return "\n  ".join(rows)
+
+
+class _Protection:
+    """Which circuits are closed, and what that leaves of each line."""
+
+    def __init__(self, system: System) -> None:
+        self._network, self._circuits = network_of(system.grid), circuits_of(system.grid)
+        self._trip_at = system.trip_at
+        self._closed = np.ones(len(self._circuits.line), bool)
+        rating = self._circuits.rating
+        # The sine of the angle at which each circuit carries its rating
+        self._full = np.where(rating > 0, rating / self._circuits.capacity, np.inf)
+        self._sum_up()
+
+    def open_first_circuit(self, line: int) -> None:
+        """The one that fills first."""
+        candidates = np.flatnonzero(self._closed & (self._circuits.line == line))
+        self._closed[candidates[self._full[candidates].argmin()]] = False
+        self._sum_up()
+
+    def _sum_up(self) -> None:
+        line, closed = self._circuits.line, self._closed
+        self.capacity = np.bincount(line, self._circuits.capacity * closed).astype(float)
+        first = np.full(len(self.capacity), np.inf)
+        np.minimum.at(first, line[closed], self._full[closed])
+        self._rating = np.where(first < np.inf, first, 0) * self.capacity
+
+    @property
+    def limit(self) -> Floats:
+        """The angle at which a steady flow opens a circuit of each line, if any is left."""
+        closed = self.capacity > 0
+        limit = np.full(len(self.capacity), np.inf)
+        limit[closed] = limit_angles(self._trip_at, self._rating[closed], self.capacity[closed])
+        return limit
+
+    def loading(self, angle: Floats) -> Floats:
+        flow = np.abs(self.capacity * np.sin(self._network.across(angle)))
+        loading = flow / np.where(self._rating > 0, self._rating, np.inf)
+        return np.where(self.capacity > 0, loading, np.nan)
+
+
+class _Motion:
+    """The swing equations on the circuits that are closed.
+
+    The solver's state y has the readings first, where they add nothing to the factors of its
+    matrix, and then (φ, v where there is inertia). Each island is seen from a frame that turns
+    at its final frequency, so its angles stay small.
+    """
+
+    def __init__(self, system: System, p: Floats, protection: _Protection) -> None:
+        grid, network = system.grid, network_of(system.grid)
+        capacity = protection.capacity
+        self.relay_time, self.limit = system.relay_time, protection.limit
+        _, self.island = connected_components(symmetric(network.ends, capacity, len(p)))
+        power = self._island_total(grid.power + p)
+        damping = self._island_total(grid.damping)
+        inertia = self._island_total(grid.inertia)
+        self.drift = np.divide(power, damping, np.zeros(len(p)), where=damping > 0)
+        force = grid.power + p - grid.damping * self.drift
+        force[damping + inertia == 0] = 0  # such an island goes dark
+
+        self.heavy = heavy = grid.inertia > 0
+        friction = np.where(junctions(grid), _VANISHING * network.node_capacity, grid.damping)
+        each = sparse.eye_array(len(p), format="csr")
+        light = sparse.diags_array(1 / np.where(heavy, np.inf, friction))
+        response = sparse.vstack([light, each[heavy] / grid.inertia[heavy, None]], "csr")
+        braking = sparse.diags_array(-grid.damping[heavy] / grid.inertia[heavy])
+        still = sparse.csr_array((len(p) + heavy.sum(), len(p)))
+        coasting = sparse.hstack([still, sparse.vstack([each[heavy].T, braking])], "csr")
+        pull = response @ network.incidence.T @ sparse.diags_array(capacity)
+        across = network.incidence @ sparse.eye_array(len(p), still.shape[0], format="csr")
+
+        # Finding an order that keeps the factors sparse costs more than factorizing. So it is
+        # found once, and the solver sees (φ, v)[order].
+        identity = sparse.eye_array(still.shape[0])
+        self.place = factorize(identity - coasting + pull @ across).perm_c
+        self.order = order = np.argsort(self.place)
+        # For that part x of y, dx/dt = forcing + coasting @ x − pull @ sin(across @ x).
+        self.forcing = (response @ force)[order]
+        self.coasting = coasting[order][:, order]
+        self.pull = pull.tocsr()[order]
+        self.across = across[:, order]
+
+        # For each line the angle that opens it, and then the reading that does
+        self.thresholds = self.limit
+        if self.relay_time:
+            angles = np.where(capacity > 0, np.pi, np.inf)
+            sines = np.where(self.limit < np.pi, np.sin(self.limit.clip(max=np.pi)), np.inf)
+            self.thresholds = np.append(angles, sines)
+            # The angle across an open line runs away, and its reading would only shorten the steps.
+            self.relay_rate = np.where(self.limit < np.pi, 1 / self.relay_time, 0)
+
+    def _island_total(self, values: Floats) -> Floats:
+        """At each node, the sum over its island."""
+        return np.bincount(self.island, values)[self.island]
+
+    def until_a_limit(
+        self, start: _State, most: float
+    ) -> Iterator[tuple[float, _State, _Opening | None]]:
+        """Times and states for `most` seconds, or up to the first that comes with an opening."""
+        swinging = np.append(start.angle, (start.speed - self.drift)[self.heavy])[self.order]
+        for time, y, excess in self._course(np.append(start.reading, swinging), most):
+            opening = self._opening(time, excess)
+            yield time, self._state(y), opening
+            if opening:
+                return
+
+    def _course(self, y: Floats, most: float) -> Iterator[tuple[float, Floats, Floats]]:
+        """Times, states and their `_excess`. A time beyond a threshold is moved back to it."""
+        yield 0.0, y, self._excess(y)
+        # The tolerance is absolute for the angles, of which only differences count. A reading
+        # moves slowly, so its time needs it more exactly.
+        scale = np.full(len(y), 0.01)
+        scale[-len(self.order) :] = np.where(self.order < len(self.drift), 1, 10)
+        solver = Radau(
+            self._rates, 0, y, most, jac=self._jacobian, rtol=1e-9, atol=_TOLERANCE * scale
+        )
+        solver.lu = lambda matrix: factorize(matrix, "NATURAL")
+        while solver.status == "running":
+            failure = solver.step()
+            if failure:
+                raise RuntimeError(f"the cascade could not be followed: {failure}")
+            # A flow can pass its limit and fall back within one step.
+            path = solver.dense_output()
+            times = np.linspace(solver.t_old, solver.t, 5)
+            for time in times[1:]:
+                y = path(time)
+                excess = self._excess(y)
+                if excess.max() > 0:
+                    time = brentq(
+                        lambda t, at=path: self._excess(at(t)).max(), times[0], time, xtol=1e-18
+                    )
+                    y = path(time)
+                    excess = self._excess(y)
+                yield time, y, excess
+
+    def _state(self, y: Floats) -> _State:
+        reading, swinging = self._parts(y)
+        angle, relative = np.split(swinging[self.place], [len(self.drift)])
+        speed = self.drift.copy()
+        speed[self.heavy] += relative
+        return _State(angle, speed, reading)
+
+    def _parts(self, y: Floats) -> tuple[Floats, Floats]:
+        return y[: -len(self.order)], y[-len(self.order) :]
+
+    def _excess(self, y: Floats) -> Floats:
+        """How far each threshold is passed. What stands at one has not passed it."""
+        reading, swinging = self._parts(y)
+        return np.append(np.abs(self.across @ swinging), reading) - self.thresholds - 2 * _CLOSE
+
+    def _opening(self, time: float, excess: Floats) -> _Opening | None:
+        if excess.max() <= -_CLOSE:
+            return None
+        passed = int(excess.argmax())
+        return _Opening(time, passed % len(self.limit), bool(self.thresholds[passed] < np.pi))
+
+    def _rates(self, _: float, y: Floats) -> Floats:
+        reading, swinging = self._parts(y)
+        sine = np.sin(self.across @ swinging)
+        rates = self.forcing + self.coasting @ swinging - self.pull @ sine
+        if not self.relay_time:
+            return rates
+        return np.append(self.relay_rate * (np.abs(sine) - reading), rates)
+
+    def _jacobian(self, _: float, y: Floats) -> Any:
+        angle = self.across @ self._parts(y)[1]
+        slopes = sparse.diags_array(np.cos(angle)) @ self.across
+        swings = self.coasting - self.pull @ slopes
+        if not self.relay_time:
+            return swings
+        sensed = sparse.diags_array(self.relay_rate * np.sign(np.sin(angle))) @ slopes
+        fading = sparse.diags_array(-self.relay_rate)
+        return sparse.block_array([[fading, sensed], [None, swings]], format="csc")

@@ -1,0 +1,113 @@
+"""A relay that lags: its pulse, and the action of its reading."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from scipy.special import exprel
+
+from rarevents._base.checks import Floats, Ints
+from rarevents._paper.model.noise import Noise
+from rarevents._paper.model.system import System
+from rarevents._paper.reductions.action import (
+    PULSE_SPACING,
+    Cost,
+    action_rate,
+    noise_groups,
+    pulse_ages,
+)
+
+_HEIGHTS = 8  # of the pulse h, that stand for all in an integral
+
+
+def relay_pulse(correlation_time: float, relay_time: float, ages: Floats) -> Floats:
+    """h(t), the reading so long after p jumped by 1, if the grid follows p at once.
+
+    p fades as exp(−t / correlation_time), and the reading follows it with the lag `relay_time`.
+    """
+    fast, slow = sorted([correlation_time, relay_time])
+    return ages / relay_time * np.exp(-ages / slow) * exprel(ages / slow - ages / fast)
+
+
+def fading(ages: Floats, correlation_time: float) -> Floats:
+    """What is left of p at each age, of a kick at each other age; half of one at the same."""
+    lapse = ages - ages[:, None]
+    return np.heaviside(lapse, 0.5) * np.exp(-np.abs(lapse) / correlation_time)
+
+
+def memory_of(system: System) -> float:
+    """The seconds in which a fluctuation fades, from p or from the relays' readings."""
+    return max(system.correlation_time, system.relay_time or 0)
+
+
+class ReadingCost(Cost):
+    """The same for p as a relay that lags sees it.
+
+    A reading peaks when it meets the flow, so on the likeliest way p equals y at the trip.
+    """
+
+    def __init__(
+        self,
+        groups: list[tuple[Noise, Ints]],
+        sigma: Floats,
+        correlation_time: float,
+        relay_time: float,
+    ) -> None:
+        super().__init__(groups, sigma, correlation_time)
+        self.unit_variance = correlation_time**2 / (correlation_time + relay_time) / 2
+        self.relay_time = relay_time
+        self._heights, shares = _gauss_rule(correlation_time, relay_time)
+        self._durations = self.unit_variance * shares / self._heights**2
+
+    def fluctuation(self, momentum: Floats) -> Floats:
+        return self.sigma * self._integral(lambda noise, j: noise.cgf(j, 1), momentum, 1)
+
+    def variance(self, momentum: Floats) -> Floats:
+        return self.sigma**2 * self._integral(lambda noise, j: noise.cgf(j, 2), momentum, 2)
+
+    def actions(self, momentum: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            actions = self._integral(action_rate, momentum, 0)
+        return np.where(np.isnan(actions), np.inf, actions)
+
+    def pulse(self) -> tuple[Floats, Floats]:
+        times = self.correlation_time, self.relay_time
+        ages, weights = pulse_ages(*times, PULSE_SPACING)
+        return relay_pulse(*times, ages), weights
+
+    def peak(self, momentum: Floats) -> Floats:
+        """The furthest that p goes at each node on the way, which is before the reading peaks."""
+        times = self.correlation_time, self.relay_time
+        ages, weights = pulse_ages(*times, PULSE_SPACING)
+        forcings = self.each(
+            lambda noise, j: noise.cgf(j, 1), np.outer(relay_pulse(*times, ages), momentum)
+        )
+        course = self.sigma * (fading(ages, self.correlation_time) * weights @ forcings)
+        return course[np.abs(course).argmax(axis=0), np.arange(len(momentum))]
+
+    def _integral(
+        self, function: Callable[[Noise, Floats], Floats], momentum: Floats, power: int
+    ) -> Floats:
+        """∫ h^power function(noise, σλh) du"""
+        values = self.each(function, np.multiply.outer(self._heights, momentum))
+        return np.tensordot(self._durations * self._heights**power, values, 1)
+
+
+def reading_cost(system: System) -> Cost:
+    """The cost of what the system's relays read."""
+    if not system.relay_time:
+        return Cost.of(system)
+    groups = list(noise_groups(system))
+    return ReadingCost(groups, system.sigma, system.correlation_time, system.relay_time)
+
+
+@lru_cache
+def _gauss_rule(correlation_time: float, relay_time: float) -> tuple[Floats, Floats]:
+    """Heights of the pulse h, and their shares of ∫ h² du, by Golub and Welsch's method."""
+    ages, weights = pulse_ages(correlation_time, relay_time, 0.05)
+    pulse = relay_pulse(correlation_time, relay_time, ages)
+    polynomials = chebvander(2 * pulse / pulse.max() - 1, _HEIGHTS - 1)
+    orthonormal = np.linalg.qr((np.sqrt(weights) * pulse)[:, None] * polynomials)[0]
+    heights, vectors = np.linalg.eigh(orthonormal.T * pulse @ orthonormal)
+    return heights, vectors[0] ** 2
