@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import shortest_path
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.units import DAY, YEAR
-from rarevents._paper.model.grid import Grid, line_name, network_of
+from rarevents._paper.model.grid import Grid, line_name
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.splits import Split
 from rarevents._records.calibration.levels import LevelCheck
@@ -377,7 +377,7 @@ def draw_grid(
 
 
 def _draw_lines(ax: Axes, grid: Grid, points: Floats, inside: np.ndarray, scale: float) -> None:
-    network = network_of(grid)
+    network = grid._network
     cut = network.cut(inside)
     widths = max(scale, 0.3) * (0.8 + 3 * network.capacity / network.capacity.max())
     widths[cut] = widths[cut].clip(min=1.2)  # to stand out in a large grid

@@ -9,7 +9,6 @@ from timing import best_time
 
 import rarevents as rv
 from rarevents._base.runner import cores
-from rarevents._paper.model.grid import network_of
 
 SYSTEM, HORIZON = rv.brazil("a", 0.25), 100.0
 GRID = SYSTEM.grid
@@ -30,7 +29,7 @@ def drift(state, sin):
 
 
 def row(name, dt, seconds, angles):
-    split = np.abs(network_of(GRID).across(angles)).max(axis=0) > np.pi
+    split = np.abs(GRID._network.across(angles)).max(axis=0) > np.pi
     return {
         "name": name,
         "dt": dt,

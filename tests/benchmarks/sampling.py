@@ -10,7 +10,6 @@ from timing import best_time
 
 import rarevents as rv
 from booktools.paper import WIND_CUMULANTS
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.simulation import direct, schemes
 from rarevents._paper.simulation.kernel import random_numbers, stepping
 from rarevents._paper.simulation.kernel.simd import LANES, load, store
@@ -65,7 +64,7 @@ def only_multiply_adds_on_one_pack(table, rounds):
 
 def plain_speed(system):
     grid, steps, random = system.grid, 20_000_000, np.random.default_rng(0)
-    arrays = grid.power, grid.inertia, grid.damping, grid.lines, network_of(grid).capacity
+    arrays = grid.power, grid.inertia, grid.damping, grid.lines, grid._network.capacity
     seconds, _ = best_time(
         lambda: plain_loop(grid.operating_point(), *arrays, system.sigma, 0.01, random, steps)
     )

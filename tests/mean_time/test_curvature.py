@@ -8,7 +8,6 @@ import rarevents as rv
 from booktools.meshes import at_action, random_mesh
 from rarevents._mean_time.predict import curvature
 from rarevents._mean_time.predict.curvature import Curvature
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.reductions.sensitivity import injected
 
 CURVED = at_action(random_mesh(2136, correlation_time=100), 8)
@@ -21,9 +20,7 @@ def test_curvatures_are_those_of_the_surface():
         sideways, heights = 0.05 * found.spread * found.directions[:, k], []
         for side in (-1, 0, 1):
             forcing = injected(grid, split.fluctuation + side * sideways)
-            heights.append(
-                network_of(grid).follow(grid.power, grid.operating_point(), forcing, 2)[0]
-            )
+            heights.append(grid._network.follow(grid.power, grid.operating_point(), forcing, 2)[0])
         bend = -(distance**2) * np.diff(heights, 2)[0] / 0.05**2
         assert bend == pytest.approx(found.bends[k], rel=0.02)
 

@@ -12,7 +12,6 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import rarevents as rv
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.simulation.kernel import random_numbers, stepping
 from rarevents._paper.simulation.kernel.simd import LANES, load, store
 from rarevents._paper.simulation.schemes import stepper
@@ -117,7 +116,7 @@ def relaxation_error(grid, scheme, dt):
 
     start = np.concatenate([grid.operating_point(), 0 * sigma])
     exact = solve_ivp(rates, (0, 1), start, "LSODA", rtol=1e-11, atol=1e-12).y[: len(sigma), -1]
-    return np.abs(network_of(grid).across(batch.lanes.angle[steps.position, 0] - exact)).max()
+    return np.abs(grid._network.across(batch.lanes.angle[steps.position, 0] - exact)).max()
 
 
 @pytest.mark.parametrize(("scheme", "dt", "order"), [("implicit", 0.005, 2), ("euler", 0.0005, 1)])

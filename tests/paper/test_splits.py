@@ -11,7 +11,6 @@ from scipy import sparse
 
 import rarevents as rv
 from booktools.studies import case_path
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.reductions.action import Cost
 
 
@@ -60,7 +59,7 @@ def test_ranks_by_risk_and_by_the_whole_noise():
 def survives(system, fluctuation):
     grid = system.grid
     change = fluctuation - grid.damping * fluctuation.sum() / grid.damping.sum()
-    return network_of(grid).follow(grid.power, grid.operating_point(), change, 1.0, 1e-4)[0] == 1
+    return grid._network.follow(grid.power, grid.operating_point(), change, 1.0, 1e-4)[0] == 1
 
 
 @given(grids, st.floats(0.02, 0.5), st.sampled_from([rv.Noise(), PULSES, WIND]), st.integers(0, 99))

@@ -10,7 +10,7 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.grid import Grid
 
 from .placement import Placement, Scale, Site, placed
-from .series import Series, slots_of, times_of
+from .series import Series
 
 _INTERVAL_RTOL = 1e-9  # intervals that differ by less are equal up to rounding
 _MOST_MISALIGNMENT = 0.1  # intervals; values that are further apart are not simultaneous
@@ -49,7 +49,7 @@ class Record(NamedTuple):
         missing = np.zeros(len(rows[0]))
         for site, column, at in zip(sites, columns, rows, strict=True):
             values[:, column] += site.scale * (site.series.values[at] - site.series.values.mean())
-            skipped = np.diff(slots_of(site.series)[at], append=-1) - 1.0
+            skipped = np.diff(site.series._slots[at], append=-1) - 1.0
             skipped[skipped < 0] = np.inf  # at the end, and where an offset series starts again
             missing = np.maximum(missing, skipped)
         if missing.all():
@@ -80,12 +80,12 @@ def _shifted_copies(length: int, copies: int) -> list[Ints]:
 def _simultaneous(sites: list[Site]) -> list[Ints]:
     """The rows of each series at the times that all have."""
     shifts = [_shift(site, sites[0]) for site in sites]
-    common = slots_of(sites[0].series)
+    common = sites[0].series._slots
     for site, shift in zip(sites, shifts, strict=True):
-        common = common[np.isin(common, slots_of(site.series) + shift)]
+        common = common[np.isin(common, site.series._slots + shift)]
     rows: list[Ints] = []
     for site, shift in zip(sites, shifts, strict=True):
-        rows.append(np.searchsorted(slots_of(site.series), common - shift))
+        rows.append(np.searchsorted(site.series._slots, common - shift))
     return rows
 
 
@@ -114,11 +114,10 @@ def _shift(site: Site, first: Site) -> int:
 
 def _delay(series: Series, other: Series) -> float:
     """The seconds by which `series` starts after `other`; 0 unless both have times of one kind."""
-    origin, clock = times_of(series)
-    other_origin, other_clock = times_of(other)
-    if origin is None or other_origin is None or (clock is None) != (other_clock is None):
+    same_kind = (series._clock is None) == (other._clock is None)
+    if series._origin is None or other._origin is None or not same_kind:
         return 0.0
-    return origin - other_origin
+    return series._origin - other._origin
 
 
 def _why_disjoint(sites: list[Site]) -> str:
@@ -167,7 +166,7 @@ def _doubts_of_clocks(sites: list[Site], rows: list[Ints]) -> list[str]:
     earliest = np.full(len(rows[0]), np.inf)
     latest = np.full(len(rows[0]), -np.inf)
     for site, at in zip(sites, rows, strict=True):
-        _, clock = times_of(site.series)
+        clock = site.series._clock
         if clock is not None:
             earliest = np.minimum(earliest, clock[at])
             latest = np.maximum(latest, clock[at])

@@ -42,9 +42,9 @@ class Series:
     start: datetime | None
     missing: int
     report: tuple[str, ...]
-    _slots: Ints  # see `slots_of`
-    _clock: Floats | None  # see `times_of`
-    _origin: float | None = None  # see `times_of`
+    _slots: Ints  # for each value, the intervals since the first row; a step above 1 is a gap
+    _clock: Floats | None  # for each value, the seconds on the file's clock
+    _origin: float | None = None  # the time of the first row, in seconds
 
     @property
     def time(self) -> Floats:
@@ -147,16 +147,6 @@ class Series:
         since = f" from {self.start:%Y-%m-%d %H:%M:%S}" if self.start else ""
         head = f"Series{name}: {len(self.values):,} values, every {self.interval:g} s{since}"
         return "\n  ".join([head, *self.report])
-
-
-def slots_of(series: Series) -> Ints:
-    """For each value, the intervals since the first row. A step of more than 1 is a gap."""
-    return series._slots.astype(np.int64)  # noqa: SLF001
-
-
-def times_of(series: Series) -> tuple[float | None, Floats | None]:
-    """The first row's time in seconds, and each value's on the file's clock, where known."""
-    return series._origin, series._clock  # noqa: SLF001
 
 
 def as_read(values: Floats, interval: float, relay_time: float) -> Floats:

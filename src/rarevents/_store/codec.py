@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rarevents._paper.fitting.from_increments import Fit
-from rarevents._paper.model.grid import Grid, network_of, parallel_circuits
+from rarevents._paper.model.grid import Grid, parallel_circuits
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import symmetric
-from rarevents._paper.model.system import Support, System, support_of, supported
+from rarevents._paper.model.system import Support, System
 from rarevents._paper.reductions.splits import Split, SplitList, Trip
-from rarevents._paper.wkb.hamiltonian import Hamiltonian, system_of
+from rarevents._paper.wkb.hamiltonian import Hamiltonian
 
 from .stored_names import STORED
 
@@ -94,7 +94,7 @@ def _fields_of_result(result: Any) -> dict[str, Any]:
 
 
 def _fields_of_grid(grid: Grid) -> dict[str, Any]:
-    network = network_of(grid)
+    network = grid._network
     parallel = parallel_circuits(grid)
     fields = {
         "power": grid.power,
@@ -124,7 +124,7 @@ def _fields_of_system(system: System) -> dict[str, Any]:
         "correlation_time": system.correlation_time,
         "trip_at": system.trip_at,
         "relay_time": system.relay_time or None,
-        "support": support_of(system),
+        "support": system._support,
     }
     return _without_none(fields)
 
@@ -137,7 +137,7 @@ _FIELDS_OF: dict[type, Callable[[Any], dict[str, Any]]] = {
     Noise: _fields_of_noise,
     Grid: _fields_of_grid,
     System: _fields_of_system,
-    Hamiltonian: lambda hamiltonian: {"system": system_of(hamiltonian)},
+    Hamiltonian: lambda hamiltonian: {"system": hamiltonian._system},
 }
 
 
@@ -192,7 +192,8 @@ def _system(
     noises: list[Noise], noise_of_node: Any, support: Support | None = None, **others: Any
 ) -> System:
     system = System(noise=[noises[k] for k in noise_of_node], **others)
-    return supported(system, support)
+    system._support = support
+    return system
 
 
 def _sparse(values: Any, rows: Any, columns: Any, shape: Any, form: str) -> Any:

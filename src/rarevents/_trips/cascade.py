@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import circuits_of, junctions, line_names, network_of
+from rarevents._paper.model.grid import junctions, line_names
 from rarevents._paper.model.power_flow import factorize, symmetric
 from rarevents._paper.model.system import System, limit_angles
 from rarevents._paper.reductions.sensitivity import injected
@@ -115,7 +115,7 @@ def cascade(
     [[0, 1], [0, 2]]
     """
     check.instance("system", system, System)
-    grid, network = system.grid, network_of(system.grid)
+    grid, network = system.grid, system.grid._network
     p = check.vector("fluctuation", 0 if fluctuation is None else fluctuation, len(grid.power))
     duration = check.positive("duration", duration)
     opened = [_Opening(0.0, _line_between(system, line), True)]
@@ -163,7 +163,7 @@ def _line_between(system: System, pair: ArrayLike) -> int:
 
 
 def _in_balance(system: System, p: Floats) -> _State:
-    grid, network = system.grid, network_of(system.grid)
+    grid, network = system.grid, system.grid._network
     reached, angle = network.follow(grid.power, grid.operating_point(), injected(grid, p), 1.0)
     if reached < 1:
         raise ValueError(f"the grid folds at {100 * reached:.3g} % of this fluctuation; lower it")
@@ -198,7 +198,7 @@ class _Protection:
     """Which circuits are closed, and what that leaves of each line."""
 
     def __init__(self, system: System) -> None:
-        self._network, self._circuits = network_of(system.grid), circuits_of(system.grid)
+        self._network, self._circuits = system.grid._network, system.grid._circuits
         self._trip_at = system.trip_at
         self._closed = np.ones(len(self._circuits.line), bool)
         rating = self._circuits.rating
@@ -242,7 +242,7 @@ class _Motion:
     """
 
     def __init__(self, system: System, p: Floats, protection: _Protection) -> None:
-        grid, network = system.grid, network_of(system.grid)
+        grid, network = system.grid, system.grid._network
         capacity = protection.capacity
         self.relay_time, self.limit = system.relay_time, protection.limit
         _, self.island = connected_components(symmetric(network.ends, capacity, len(p)))

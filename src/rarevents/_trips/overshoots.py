@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from rarevents._base.checks import TimeCheck, no_time_limit
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.system import System, largest_jumps, limits
 from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint
 from rarevents._paper.reductions.search import widened
@@ -28,7 +27,7 @@ def overshoots(
     system: System, action: float, check_time: TimeCheck = no_time_limit
 ) -> Iterator[FailurePoint]:
     """Those that may matter beside a failure mode of this action, with their lower action."""
-    network = network_of(system.grid)
+    network = system.grid._network
     cost = reading_cost(system)
     response = Response(system)
     noisy = system.sigma > 0

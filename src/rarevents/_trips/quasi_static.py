@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from rarevents._base.checks import Floats, TimeCheck, no_time_limit
-from rarevents._paper.model.grid import junctions, network_of
+from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import factorize
 from rarevents._paper.model.system import System, largest_jumps, limits
@@ -38,7 +38,7 @@ def massless(system: System) -> np.ndarray:
     Noise at a junction always does. At a load it does if relays watch the flows, or if the load
     would pass a fold so fast that steps could never follow.
     """
-    grid, network = system.grid, network_of(system.grid)
+    grid, network = system.grid, system.grid._network
     nodes = (grid.inertia == 0) & (grid.damping < INSTANT * network.node_capacity)
     nodes[grid.damping.argmax()] = False  # something must take up the sum of p
     calling = nodes & (system.sigma > 0)
@@ -58,7 +58,7 @@ def missed_flow(system: System, nodes: np.ndarray, dt: float) -> Floats:
     A part of that flow is then a Brownian motion. A limit that is lower by so much makes up for it
     (Broadie, Glasserman and Kou, 1997). The nodes' own small lag smooths the true peaks too.
     """
-    grid, network = system.grid, network_of(system.grid)
+    grid, network = system.grid, system.grid._network
     sigma = system.sigma * nodes * np.sqrt([_diffusing(each, dt) for each in system.noise])
     if not sigma.any():
         return np.zeros(len(network.capacity))
@@ -84,7 +84,7 @@ def _diffusing(noise: Noise, dt: float) -> float:
 def sweeps_to_balance(system: System) -> int:
     """Of the chord method with the unloaded grid's stiffness, each of which leaves 1 − cos θ."""
     limit = limits(system)
-    rest = network_of(system.grid).across(system.grid.operating_point())
+    rest = system.grid._network.across(system.grid.operating_point())
     widest = max(np.abs(rest).max(), limit[limit < np.pi].max(initial=0))
     left = np.clip(1 - np.cos(widest), 1e-3, 0.9) if system.trip_at else 0.4
     return int(

@@ -15,7 +15,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from rarevents._base.checks import Floats, TimeCheck, no_time_limit
 from rarevents._mean_time.predict.limits import LARGEST_MISSED_RATE
-from rarevents._paper.model.grid import line_name, network_of
+from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import (
     injected,
@@ -43,7 +43,7 @@ def reversal(
     if not system.relay_time:
         return None
     grid, time = system.grid, system.correlation_time
-    network = network_of(grid)
+    network = grid._network
     limit = limits(system)
     stiffness = network.stiffness(grid.operating_point())
     across = network.across(grid.operating_point())

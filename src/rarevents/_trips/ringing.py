@@ -12,7 +12,7 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints, TimeCheck, no_time_limit
 from rarevents._mean_time.predict.limits import LARGEST_RINGING
-from rarevents._paper.model.grid import line_name, network_of
+from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import needed_response, noise_patterns
 
@@ -86,7 +86,7 @@ def _likeliest(
     swung[(plain - swung < LARGEST_RINGING) | (swung > action + margin)] = np.inf
     if np.isinf(swung.min()):
         return None
-    name = line_name(grid.labels, network_of(grid).ends[lines[swung.argmin()]])
+    name = line_name(grid.labels, grid._network.ends[lines[swung.argmin()]])
     least = float(swung.min())
     doubt = f"lightly damped swings can make line {name} fail, at an action of about {least:.2g}"
     return Ringing(least, doubt)

@@ -15,7 +15,6 @@ import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
 
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.folds import FailurePoint
 from rarevents._paper.reductions.splits import Split, Trip
@@ -44,7 +43,7 @@ class Swings(NamedTuple):
     @classmethod
     def of(cls, system: System, trip: Trip | Split | FailurePoint) -> "Swings":
         """Of a trip, or of a split at which a weak line reaches π, which no relay delays."""
-        network = network_of(system.grid)
+        network = system.grid._network
         if isinstance(trip, FailurePoint):
             line, relayed = trip.line, trip.trip
         elif isinstance(trip, Trip):

@@ -22,7 +22,6 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.power_flow import Stiffness, factorize
 from rarevents._paper.model.system import System
 
@@ -110,7 +109,7 @@ class Response:
 
     def __init__(self, system: System, angle: Floats | None = None) -> None:
         self._system, self._grid = system, system.grid
-        self._network = network_of(system.grid)
+        self._network = system.grid._network
         self._angle = system.grid.operating_point() if angle is None else angle
 
     def of_line(self, line: int) -> Filter:

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.power_flow import Stiffness
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.sensitivity import injected
@@ -32,7 +31,7 @@ class Curvature(NamedTuple):
     @classmethod
     def of(cls, system: System, split: Split | Trip) -> "Curvature":
         grid, mode = system.grid, split.mode
-        network = network_of(grid)
+        network = grid._network
         across = network.across(split.angle)
         stretch = network.across(mode)
         cost = cost_of(system, split)

@@ -9,7 +9,6 @@ import numpy as np
 from rarevents._base.checks import Floats
 from rarevents._base.units import exp_or_inf, format_log_time
 from rarevents._base.warnings import ApproximationWarning
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import summed_noise
@@ -232,7 +231,7 @@ def _saved_by_nonlinearity(system: System, trip: Trip, crossing: Crossing) -> tu
     With q = mode · p and the flow f in units of q, the flow is taken as the parabola
     f(q) = f(q_c) + (q − q_c) + bend (q − q_c)², where `bend` makes f(0) the flow at rest.
     """
-    network = network_of(system.grid)
+    network = system.grid._network
     line_stiffness = network.capacity * np.cos(network.across(trip.angle))
     mode_stiffness = line_stiffness @ network.across(trip.mode) ** 2
     flow_per_q = line_stiffness[network.lines_joining(trip.line)] / mode_stiffness

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System, largest_jumps, limits
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
@@ -186,7 +185,7 @@ def _trip_and_fold_compete(
     competes = log_ratios < math.log(limit.RIVAL_TIME_RATIO)
     leading = [failures[k] for k in np.flatnonzero(competes)]
     folds = [each for each in leading if isinstance(each, Split)]
-    across = network_of(system.grid).across
+    across = system.grid._network.across
     beyond = any(np.any(np.abs(across(fold.angle)) > limits(system)) for fold in folds)
     return beyond and len(folds) < len(leading)
 
@@ -198,7 +197,7 @@ def _unlisted_overshoot(system: System, action: float) -> bool:
     if system.relay_time:
         highest = action + limit.UNLISTED_OVERSHOOT_RANGE
         return any(each.action < highest for each in overshoots(system, action))
-    network = network_of(system.grid)
+    network = system.grid._network
     angle_limit = limits(system)
     flow = np.abs(np.sin(network.across(system.grid.operating_point())))
     spare = network.capacity * (np.sin(angle_limit) - flow)

@@ -9,7 +9,6 @@ import numpy as np
 
 from rarevents._base.checks import Floats, TimeCheck
 from rarevents._mean_time.driven_kernel import Events
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.system import System, with_gaussian_noise
 from rarevents._paper.reductions.action import Cost
 from rarevents._paper.reductions.folds import (
@@ -87,7 +86,7 @@ def unlisted_failures(
 
 class _KnownModes:
     def __init__(self, system: System, points: list[FailurePoint]) -> None:
-        self._across = network_of(system.grid).across
+        self._across = system.grid._network.across
         self.points: list[FailurePoint] = []
         self.stretches: list[Floats] = []  # by which each mode opens each line
         for point in points:

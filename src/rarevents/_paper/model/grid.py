@@ -301,19 +301,9 @@ class Grid(check.WriteOnce):
         return [f"rated lines: {rated:,}; the most loaded is {name}, at {share}"]
 
 
-def network_of(grid: Grid) -> Network:
-    """The grid's lines and their power flow. This is no part of the public class."""
-    return grid._network  # noqa: SLF001
-
-
-def circuits_of(grid: Grid) -> Circuits:
-    """All circuits of the grid, including those of lines with a single one."""
-    return grid._circuits  # noqa: SLF001
-
-
 def parallel_circuits(grid: Grid) -> ParallelCircuits:
     """The circuits of those lines that have several."""
-    circuits = circuits_of(grid)
+    circuits = grid._circuits
     several = circuits.counts[circuits.line] > 1
     ends = grid.lines[circuits.line[several]]
     return ParallelCircuits(ends, circuits.capacity[several], circuits.rating[several])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 
-from .grid import Grid, headline, line_names, network_of
+from .grid import Grid, headline, line_names
 from .noise import GAUSSIAN, Noise
 
 # A line within this share of its limit at rest counts as tripped, so rounding does not decide.
@@ -125,17 +125,6 @@ class System(check.WriteOnce):
         return text
 
 
-def support_of(system: System) -> Support | None:
-    """The validated range of a calibrated system, and None for any other system."""
-    return system._support  # noqa: SLF001
-
-
-def supported(system: System, support: Support | None) -> System:
-    """Attach the validated range to a system that has just been made, and return the system."""
-    system._support = support  # noqa: SLF001
-    return system
-
-
 def with_gaussian_noise(system: System, sigma: Floats) -> System:
     """The same grid, protection and correlation time, with Gaussian noise of this strength."""
     return System(
@@ -154,7 +143,7 @@ def largest_jumps(system: System) -> Floats:
 
 def limits(system: System) -> Floats:
     """The angle across each line at which a steady flow trips it, and π if it cannot trip."""
-    network = network_of(system.grid)
+    network = system.grid._network
     return limit_angles(system.trip_at, network.rating, network.capacity)
 
 
@@ -183,7 +172,7 @@ def _checked_relay_time(relay_time: float | None, trip_at: float | None) -> floa
 
 def _check_ratings(system: System) -> None:
     grid = system.grid
-    network = network_of(grid)
+    network = grid._network
     if not network.rating.any():
         names = check.listing(line_names(grid.labels, network.ends), 4)
         raise ValueError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from rarevents._base.checks import Floats, TimeCheck, no_time_limit
 from rarevents._base.warnings import DataWarning
-from rarevents._paper.model.system import System, support_of
+from rarevents._paper.model.system import System
 from rarevents._trips.relay import ReadingCost, reading_cost
 
 from .folds import FailurePoint
@@ -19,7 +19,7 @@ _ROUNDING = 0.05  # standard deviations, within which the message could show no 
 
 def warn_of_extrapolation(system: System, failure: FailurePoint | Split | Trip) -> None:
     """For the likeliest failure mode. Only a system from `Calibration.system` can be checked."""
-    support = support_of(system)
+    support = system._support
     if support is None:
         return
     noisy = np.flatnonzero(support.deviation)
@@ -50,7 +50,7 @@ def likeliest_if_calibrated(
     system: System, check_time: TimeCheck = no_time_limit
 ) -> list[FailurePoint]:
     """The failure mode to check, for a method that does not search by itself."""
-    if support_of(system) is not None:
+    if system._support is not None:
         with contextlib.suppress(ValueError, RuntimeError):
             folds, _ = likeliest_failures(system, action_range=0, check_time=check_time)
             return folds[:1]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid, network_of
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 
 from .action import Cost
@@ -84,7 +84,7 @@ def fold_from_line(
     try:
         return _follow_line(grid, cost, rest, line, sign, known, careful=False)
     except NoFoldError:
-        mode, stiffness = opening(grid, network_of(grid).stiffness(rest), line)
+        mode, stiffness = opening(grid, grid._network.stiffness(rest), line)
         side = 1 if sign < 0 else 0
         momentum = cost.cheapest(sign * mode, stiffness * headroom(grid)[line, side])
         if momentum is None:
@@ -109,7 +109,7 @@ def fold_from_ray(
     grid: Grid, cost: Cost, fluctuation: Floats, known: list[Floats]
 ) -> FailurePoint | None:
     """A slower but safer search: follow a ray of p to the surface, and turn to its normal."""
-    network = network_of(grid)
+    network = grid._network
     before = np.inf
     for turn in range(_TURNS):
         # A rough start mostly does, and on a large grid every step counts.
@@ -131,14 +131,14 @@ def fold_from_ray(
 
 def at_half_turn(grid: Grid, angle: Floats) -> bool:
     """Whether a failure comes because a line's angle is π, and not at a fold."""
-    return bool(np.abs(network_of(grid).across(angle)).max() > _NEARLY_HALF_TURN)
+    return bool(np.abs(grid._network.across(angle)).max() > _NEARLY_HALF_TURN)
 
 
 def _half_turn(
     grid: Grid, cost: Cost, edge: FailurePoint, known: list[Floats]
 ) -> FailurePoint | None:
     """The likeliest p at which the line that `edge` has taken to π gets there."""
-    sign = np.sign(network_of(grid).across(edge.angle)[edge.line])
+    sign = np.sign(grid._network.across(edge.angle)[edge.line])
     try:
         found = _follow_line(
             grid, cost, edge.angle, edge.line, sign, known, careful=True, limit=HALF_TURN
@@ -153,7 +153,7 @@ def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = _FINE) -> 
 
     The momenta are those of the likeliest p on the tangent plane there; None if no p gets there.
     """
-    network, forcing = network_of(grid), injected(grid, fluctuation)
+    network, forcing = grid._network, injected(grid, fluctuation)
     scale, angle = 0.0, grid.operating_point()
     stride, growth = 0.25, 2.0  # the stride doubles until a step fails, and is halved from then on
     while stride > rtol * scale:
@@ -200,7 +200,7 @@ def _follow_line(
     `careful` steps need a start near the surface of folds, and converge where it is curved.
     With a `limit`, the line opens up to that angle instead.
     """
-    network = network_of(grid)
+    network = grid._network
     last: Floats = np.zeros(len(network.capacity))
     previous = angle
     retreats = 0

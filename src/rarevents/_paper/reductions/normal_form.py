@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 
@@ -38,7 +37,7 @@ class NormalForm(NamedTuple):
     @classmethod
     def of(cls, system: System, split: Split | Trip | FailurePoint) -> "NormalForm":
         grid, mode = system.grid, split.mode
-        network = network_of(grid)
+        network = grid._network
         across = network.across(split.angle)
         stretch = network.across(mode)
         return cls(

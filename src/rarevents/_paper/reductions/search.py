@@ -13,7 +13,7 @@ import numpy as np
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints, TimeCheck, no_time_limit
-from rarevents._paper.model.grid import Grid, line_names, network_of
+from rarevents._paper.model.grid import Grid, line_names
 from rarevents._paper.model.system import System, limits
 from rarevents._trips.relay import reading_cost
 
@@ -121,7 +121,7 @@ class _Search:
         self.only = only
         self.rival = rival
         self.cost = reading_cost(system) if only == "trips" else Cost.of(system)
-        self.network = network_of(self.grid)
+        self.network = self.grid._network
         self.stiffness = self.network.stiffness(self.grid.operating_point())
         self.limit = np.full(len(self.network.ends), np.pi) if only == "splits" else limits(system)
         self.rated = self.limit < np.pi
@@ -258,7 +258,7 @@ def exporting_area(grid: Grid, point: FailurePoint) -> np.ndarray:
 
     By share, since the cut round a bus that only passes power on has little capacity, but no load.
     """
-    network = network_of(grid)
+    network = grid._network
     rank = np.unique(-point.mode.round(7), return_inverse=True)[1]
     first, last = np.sort(rank[network.ends], axis=1).T
     forward = np.sign(network.across(point.mode)) * np.sin(network.across(point.angle))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents._base.checks import Floats, TimeCheck, no_time_limit
-from rarevents._paper.model.grid import Grid, network_of
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 from rarevents._paper.model.system import System, largest_jumps
 from rarevents._trips.transfer import Response
@@ -21,14 +21,14 @@ def injected(grid: Grid, fluctuation: Floats) -> Floats:
 
 def headroom(grid: Grid) -> Floats:
     """The linear response that takes each line to ±π/2. It is exact for a line that is a cut."""
-    slack = np.pi / 2 - np.outer(network_of(grid).across(grid.operating_point()), [1, -1])
+    slack = np.pi / 2 - np.outer(grid._network.across(grid.operating_point()), [1, -1])
     return np.tan(slack.clip(1e-9, 3.0) / 2)
 
 
 def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]:
     """The motion that opens a line by 1 when power is sent across it, and the power that takes."""
     dipole = np.zeros(len(grid.power))
-    dipole[network_of(grid).ends[line]] = 1, -1
+    dipole[grid._network.ends[line]] = 1, -1
     shape = stiffness.solve(dipole)
     compliance = float(dipole @ shape)
     return (shape - np.average(shape, weights=grid.damping)) / compliance, 1 / compliance
@@ -36,7 +36,7 @@ def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]
 
 def needed_response(grid: Grid, limit: Floats) -> Floats:
     """The linear change of each line's angle, up and down, at which it trips or else folds."""
-    rest = network_of(grid).across(grid.operating_point())[:, None]
+    rest = grid._network.across(grid.operating_point())[:, None]
     to_limit = (np.sin(limit)[:, None] - np.sin(rest) * [1, -1]) / np.cos(rest)
     return np.where(limit[:, None] < np.pi, to_limit, headroom(grid))
 
@@ -73,7 +73,7 @@ class LineModes(NamedTuple):
 def line_modes(system: System, check_time: TimeCheck = no_time_limit) -> LineModes:
     """For the lines that feel the noise."""
     grid = system.grid
-    network, response = network_of(grid), Response(system)
+    network, response = grid._network, Response(system)
     jumps = largest_jumps(system)
     # The common rotation that keeps pace with a mode is set by damping, and a little by inertia.
     weight = grid.damping + grid.inertia / system.correlation_time

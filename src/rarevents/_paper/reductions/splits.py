@@ -9,7 +9,7 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.warnings import ApproximationWarning
-from rarevents._paper.model.grid import Grid, line_name, line_names, network_of
+from rarevents._paper.model.grid import Grid, line_name, line_names
 from rarevents._paper.model.system import System, limits
 from rarevents._trips.relay import reading_cost
 
@@ -206,7 +206,7 @@ def check_grid(system: System, failure: Split | Trip) -> None:
 
 def _lies_on_surface(system: System, failure: Split | Trip) -> bool:
     """Whether its angles balance its p on this grid, and its mode is this grid's normal there."""
-    grid, network = system.grid, network_of(system.grid)
+    grid, network = system.grid, system.grid._network
     mismatch = grid.power + injected(grid, failure.fluctuation) - network.outflow(failure.angle)
     if np.abs(mismatch).max() > _ROUGHLY * np.abs(failure.fluctuation).max():
         return False
@@ -250,7 +250,7 @@ def as_split_or_trip(grid: Grid, point: FailurePoint) -> Split | Trip:
 
 
 def _as_split(grid: Grid, point: FailurePoint) -> Split:
-    network = network_of(grid)
+    network = grid._network
     inside = exporting_area(grid, point)
     exporting = np.flatnonzero(inside)
     cut = network.cut(inside)
@@ -271,7 +271,7 @@ def shared_fields(point: FailurePoint) -> tuple[Floats, Floats, float, Floats, F
 
 
 def as_trip(grid: Grid, point: FailurePoint) -> Trip:
-    network = network_of(grid)
+    network = grid._network
     ends = network.ends[point.line].copy()
     capacity = network.capacity[point.line]
     flow = float(capacity * np.sin(network.across(grid.operating_point())[point.line]))

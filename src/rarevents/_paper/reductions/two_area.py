@@ -12,7 +12,7 @@ from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.units import exp_or_inf, format_log_time
 from rarevents._base.warnings import ApproximationWarning
-from rarevents._paper.model.grid import Grid, network_of
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 
@@ -30,7 +30,7 @@ def _areas(system: System, split: Split | None) -> tuple[Floats, float, float]:
         message = "in this split a weak line reaches 180° long before the cut is full; use predict"
         warnings.warn(message, ApproximationWarning, stacklevel=3)
     inside = np.isin(np.arange(len(system.sigma)), split.exporting).astype(float)
-    network = network_of(system.grid)
+    network = system.grid._network
     capacity = network.capacity @ network.cut(inside)
     return np.array([inside, 1 - inside]), float(capacity), float(inside @ system.grid.power)
 

@@ -25,7 +25,6 @@ from scipy import sparse
 from scipy.special import exprel, gammaln
 
 from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.power_flow import factorize
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.simulation.kernel.random_numbers import alias_table
@@ -69,7 +68,7 @@ def new_swing(
 ) -> tuple[Swing, Ints]:
     """With `readings`, instant relays too have a reading, in place of a limit on the angle."""
     grid = system.grid
-    network = network_of(grid)
+    network = grid._network
     noisy = system.sigma > 0
     mass = grid.inertia / dt**2
     drag = grid.damping / dt
@@ -120,7 +119,7 @@ def _angle_limits(system: System, balanced: np.ndarray, dt: float) -> Floats:
     """The angle across each line that ends a run, if relays are instant."""
     limit = limits(system)
     if system.trip_at and balanced.any() and not balanced.all():
-        network = network_of(system.grid)
+        network = system.grid._network
         sine = np.sin(limit) - missed_flow(system, balanced, dt) / network.capacity
         at_rest = np.abs(network.across(system.grid.operating_point()))
         lowered = np.maximum(np.arcsin(sine.clip(-1, 1)), (at_rest + limit) / 2)
@@ -130,7 +129,7 @@ def _angle_limits(system: System, balanced: np.ndarray, dt: float) -> Floats:
 
 def _relays(system: System, dt: float, readings: bool) -> Relays:
     """Without `readings` there are none."""
-    limit, network = limits(system), network_of(system.grid)
+    limit, network = limits(system), system.grid._network
     lines = np.flatnonzero(limit < np.pi) if readings else np.zeros(0, int)
     lapse = dt / system.relay_time if system.relay_time else np.inf
     decay = float(np.exp(-lapse))
@@ -150,7 +149,7 @@ def _balance(
     system: System, nodes: np.ndarray, order: Ints, dt: float, sweeps: int | None
 ) -> Balance:
     """The sweeps for these nodes, with all others held."""
-    network = network_of(system.grid)
+    network = system.grid._network
     if not nodes.any():
         sweeps = 0
     elif not sweeps:

@@ -14,7 +14,7 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.checks import TimeCheck, no_time_limit
 from rarevents._base.warnings import CoarseStepWarning
-from rarevents._paper.model.grid import Grid, junctions, network_of
+from rarevents._paper.model.grid import Grid, junctions
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.action import summed_noise
 from rarevents._paper.reductions.folds import FailurePoint
@@ -159,7 +159,7 @@ def _step_of_folds(
     # The added inertia also lets a noisy node with hardly any friction of its own oscillate.
     grid = system.grid
     noisy = (system.sigma > 0) & ~balanced
-    own = (grid.damping + grid.inertia * alpha) * network_of(grid).node_capacity
+    own = (grid.damping + grid.inertia * alpha) * grid._network.node_capacity
     oscillation = 10 * system.sigma[noisy] ** 2 / own[noisy]
     return float(np.append(steps, np.sqrt(bias / oscillation)).min())
 

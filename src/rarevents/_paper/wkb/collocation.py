@@ -22,7 +22,7 @@ from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid, junctions, network_of
+from rarevents._paper.model.grid import Grid, junctions
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.normal_form import NormalForm
 from rarevents._paper.reductions.splits import Split
@@ -129,7 +129,7 @@ class Problem:
         self.durations, self.end_conditions = self._linearize_ends()
 
         # leading_line @ state is the angle across the leading line.
-        mode_across = network_of(grid).across(split.mode)
+        mode_across = grid._network.across(split.mode)
         line = np.argmax(np.abs(mode_across))
         self.leading_line = self.equations.at_rest(self.equations.incidence[line])
         self.layer = _layer_width(NormalForm.of(self.system, split), self.alpha)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import junctions, network_of
+from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import Cost, action_rate
@@ -111,10 +111,6 @@ class Hamiltonian:
         return state
 
 
-def system_of(hamiltonian: Hamiltonian) -> System:
-    return hamiltonian._system  # noqa: SLF001
-
-
 class Equations:
     """Hamilton's equations as the solvers need them: unchecked, and with their derivatives."""
 
@@ -129,7 +125,7 @@ class Equations:
             )
         self._system = system
         self._cost = Cost.of(system)
-        self.incidence = network_of(grid).incidence.toarray()
+        self.incidence = grid._network.incidence.toarray()
 
         # The layout of a state: its first half is y = (φ, v, p), and its second half the momenta.
         nodes = len(grid.power)
@@ -176,7 +172,7 @@ class Equations:
     def _flows(self, state: Floats, function: np.ufunc) -> Floats:
         """With np.sin, the flow on each line; with np.cos, its derivative by the line's angle."""
         across = state[..., self.angle] @ self.incidence.T
-        return network_of(self._system.grid).capacity * function(across)
+        return self._system.grid._network.capacity * function(across)
 
     def _drift(self, state: Floats) -> Floats:
         """f(y), the rate of change of y without noise."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid, network_of
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.reductions.sensitivity import injected
 
 
@@ -12,7 +12,7 @@ def saddle(grid: Grid, fold_angle: Floats, mode: Floats, fluctuation: Floats) ->
 
     That branch may turn back on its way, so it is followed by its length. For small grids.
     """
-    network, forcing = network_of(grid), injected(grid, fluctuation)
+    network, forcing = grid._network, injected(grid, fluctuation)
     point = np.append(fold_angle, 1.0)  # the angles, and the share of p that is left
     heading = np.append(mode - mode.mean(), 0.0)
     for _ in range(2000):

@@ -17,7 +17,7 @@ from rarevents._paper.fitting.cumulants import cumulants, from_moments, incremen
 from rarevents._paper.fitting.from_increments import FEWEST_INCREMENTS, TailsTooLight
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import Support, System, supported
+from rarevents._paper.model.system import Support, System
 from rarevents._records.series import Series, as_read, checked_window, doubts_of_interval, lag_steps
 
 from .correlation import before_detrending, fall_time
@@ -190,8 +190,8 @@ class Calibration:
         else:
             deviation = float(self.series.values.std())
             low, high = self._validated
-        support = Support(deviation * scale, low, high, self._span / deviation)
-        return supported(system, support)
+        system._support = Support(deviation * scale, low, high, self._span / deviation)
+        return system
 
     def bootstrap(self, block: float | None = None, count: int = 1000, seed: int = 0) -> Bootstrap:
         """Find confidence intervals for the cumulants of the increments, by a block bootstrap.

@@ -9,7 +9,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import brentq
 
 from rarevents._base.checks import Floats, Ints
-from rarevents._records.series import Series, slots_of
+from rarevents._records.series import Series
 
 _LONG_WINDOW = 500  # fall times; a longer window changes the fall time by under 1 %
 # The detrended model's autocorrelation is computed at so many points, over so many windows.
@@ -65,7 +65,7 @@ def _autocorrelation(series: Series) -> tuple[Ints, Floats]:
     """The lags, in intervals, and the autocorrelation there, from all pairs of valid values."""
     longest_lag = len(series.values) // 2
     # Gaps are cut to just above the longest lag. That saves memory, and creates no new pairs.
-    steps = np.minimum(np.diff(slots_of(series)), longest_lag + 1)
+    steps = np.minimum(np.diff(series._slots), longest_lag + 1)
     slots = np.cumsum(np.append(0, steps))
     if slots[-1] > _MOST_ROWS_PER_VALUE * len(slots) + _EXTRA_ROWS:
         raise ValueError("the series is mostly gaps, so its correlation time cannot be found")

@@ -12,7 +12,7 @@ from rarevents._base.units import format_time
 from rarevents._paper.fitting.cumulants import increment_factor
 from rarevents._paper.model.noise import Noise
 from rarevents._records.excursions import Excursions
-from rarevents._records.series import Series, as_read, slots_of
+from rarevents._records.series import Series, as_read
 
 # The levels that are checked by default, in standard deviations
 _LEVELS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 100])
@@ -226,7 +226,7 @@ class Levels:
         self.step = stride * series.interval
         self.deviation = float(series.values.std())
 
-        slots = slots_of(series)
+        slots = series._slots
         observed = (slots - slots[0]) % stride == 0
         values = (series.values[observed] - series.values.mean()) / self.deviation
         joined = np.append(np.diff(slots[observed]) == stride, False)

@@ -10,7 +10,7 @@ from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.runner import Runner
 from rarevents._base.warnings import DataWarning
-from rarevents._paper.model.grid import Grid, network_of
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import line_modes
 from rarevents._paper.simulation.kernel.stepping import copied
@@ -147,7 +147,7 @@ class Player:
     def _in_balance(self, dt: float) -> Played | None:
         """None if the record takes the grid near a fold, which needs a line at a right angle."""
         system = self.system
-        at_rest = np.abs(network_of(system.grid).across(system.grid.operating_point()))
+        at_rest = np.abs(system.grid._network.across(system.grid.operating_point()))
         # After a sudden change a flow can swing twice as far as its balance moves.
         share = 0.9 if self.slow else 0.5
         near_fold = np.arcsin(share + (1 - share) * np.sin(at_rest))

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import network_of
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import injected
 from rarevents._records.forcing import Record
@@ -24,7 +23,7 @@ class LinearFlows:
 
     def __init__(self, system: System, record: Record, read: Floats) -> None:
         self._system, self._record = system, record
-        self._network, self._rest = network_of(system.grid), system.grid.operating_point()
+        self._network, self._rest = system.grid._network, system.grid.operating_point()
         across = self._network.across(self._rest)
         self._at_rest, self._limit = np.sin(across), np.sin(limits(system))
         forcings = np.zeros((self._network.size, len(record.nodes)))

@@ -14,7 +14,7 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Runner
 from rarevents._base.units import DAY, format_rough_time
 from rarevents._base.warnings import DataWarning
-from rarevents._paper.model.grid import Grid, line_name, network_of
+from rarevents._paper.model.grid import Grid, line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._records.forcing import Record, doubts_of_overlap
 from rarevents._records.placement import Placement, Scale
@@ -241,7 +241,7 @@ class _Readings:
             fluctuation=fluctuation,
             sites=sites,
             shares=shares,
-            at_rest=float(network_of(grid).loading(grid.operating_point())[fit.line]),
+            at_rest=float(grid._network.loading(grid.operating_point())[fit.line]),
             trip_at=float(self.system.trip_at or 1),
             _tail=fit.tail,
             _drivers=f"driven by {', '.join(named)}",
