@@ -9,7 +9,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ from tqdm import tqdm
 
 from . import checks as check
 from .units import format_time
-from .warnings import LongRunWarning
+from .warnings import LongRunWarning, warn
 
 SLICE = 0.2  # seconds
 PATIENCE = 3.0  # seconds before a run is judged
@@ -188,4 +187,4 @@ class Runner:
             raise TimeoutError(f"time_limit reached: {report}, or raise time_limit")
         if self._working >= PATIENCE and (needed > LONG or not outlook.done) and not self.warned:
             self.warned = True
-            warnings.warn(f"{report}; Ctrl-C stops the run", LongRunWarning, stacklevel=5)
+            warn(LongRunWarning, f"{report}; Ctrl-C stops the run")

@@ -1,4 +1,24 @@
-"""The categories of the library's warnings."""
+"""The library's warnings: their categories, and the one function that gives them.
+
+A check that may warn is a generator of strings, which are called *doubts* until they are given.
+"""
+
+import inspect
+import warnings
+
+
+def warn(category: type[Warning], *messages: str) -> None:
+    """Give each message as a warning that points at the user's line, however deep the call is."""
+    frame = inspect.currentframe()
+    stacklevel = 1
+    while frame is not None:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("rarevents", "contextlib", "functools"):
+            break
+        frame = frame.f_back
+        stacklevel += 1
+    for message in messages:
+        warnings.warn(message, category, stacklevel=stacklevel)
 
 
 class ApproximationWarning(UserWarning):

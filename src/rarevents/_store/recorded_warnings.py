@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rarevents._base.warnings import LongRunWarning
+from rarevents._base.warnings import LongRunWarning, warn
 
 # These are about the computation or the code, and not about the result.
 _NOT_RECORDED = LongRunWarning, DeprecationWarning, PendingDeprecationWarning, ResourceWarning
@@ -36,11 +36,11 @@ def recording() -> Iterator[list[Recorded]]:
             warnings.showwarning = record  # type: ignore[assignment]
             yield found
     except Exception:
-        give(found, stacklevel=4)
+        give(found)
         raise
 
 
-def give(recorded: list[Recorded], stacklevel: int) -> None:
+def give(recorded: list[Recorded]) -> None:
     """Give each different warning once, in its own class or else the nearest base that is loaded.
 
     A class is never imported, so that a file cannot make Python run code.
@@ -50,7 +50,7 @@ def give(recorded: list[Recorded], stacklevel: int) -> None:
     for message, names in different:
         loaded = [known[name] for name in names if name in known]
         category = loaded[0] if loaded else UserWarning
-        warnings.warn(message, category, stacklevel=stacklevel + 1)
+        warn(category, message)
 
 
 def _name(kind: type) -> str:

@@ -2,12 +2,11 @@
 
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rarevents._base.warnings import DamagedRunWarning, OutdatedRunWarning
+from rarevents._base.warnings import DamagedRunWarning, OutdatedRunWarning, warn
 
 from . import format_1
 from .archive import NewerFormatError, StoredRun, read, write
@@ -107,7 +106,7 @@ class Store:
         try:
             call = Call.of(function, args, kwargs)
         except UnknownObjectError as error:
-            warnings.warn(f"the method is called, but not stored: {error}", stacklevel=2)
+            warn(UserWarning, f"the method is called, but not stored: {error}")
             return function(*args, **kwargs)
         for path in self._candidates(call):
             if not path.exists():
@@ -126,8 +125,8 @@ class Store:
             write(path, call, result, given, time.perf_counter() - began)
             self.used.add(path)
         except (OSError, ValueError) as error:
-            warnings.warn(f"the result is returned but not stored in {path}: {error}", stacklevel=2)
-        give(given, stacklevel=2)
+            warn(UserWarning, f"the result is returned but not stored in {path}: {error}")
+        give(given)
         return result
 
     def _candidates(self, call: Call) -> Iterator[Path]:
@@ -139,18 +138,17 @@ class Store:
 
 
 def _warn_as_stored(stored: StoredRun, call: Call, path: Path) -> None:
-    give(stored.warnings, stacklevel=3)
+    give(stored.warnings)
     faults = faults_of(call, stored)
     if faults:
-        warnings.warn(
+        warn(
+            OutdatedRunWarning,
             f"{path} is from rarevents {stored.run.library_version}, which has since been "
             f"corrected: {'; '.join(faults)}. To compute the run again, delete that file and "
             "repeat the call",
-            OutdatedRunWarning,
-            stacklevel=3,
         )
     if stored.format == 1:
-        give(format_1.lost_warnings(call, stored.run.result), stacklevel=3)
+        give(format_1.lost_warnings(call, stored.run.result))
 
 
 def _read_if_undamaged(path: Path) -> StoredRun | None:
@@ -162,6 +160,6 @@ def _read_if_undamaged(path: Path) -> StoredRun | None:
     except NewerFormatError:
         raise  # computing it again would overwrite a valid file
     except (OSError, ValueError) as error:
-        warnings.warn(f"{error}; the run is computed again", DamagedRunWarning, stacklevel=3)
+        warn(DamagedRunWarning, f"{error}; the run is computed again")
         return None
     return stored

@@ -1,13 +1,12 @@
 """The lines that are likeliest to trip first."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from rarevents._base import checks as check
-from rarevents._base.warnings import ApproximationWarning
+from rarevents._base.warnings import ApproximationWarning, warn
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.folds import FailurePoint, NoFoldError, trip_of_line
 from rarevents._paper.reductions.splits import Trip, ranked
@@ -63,7 +62,7 @@ def trips(system: System, count: int = 3) -> list[Trip]:
     reversing = reversal(system, found[0].action)
     if reversing and reversing.saving > _LARGEST_SAVING:
         message = f"{reversing.doubt}, so it may trip far sooner than its action says"
-        warnings.warn(message, ApproximationWarning, stacklevel=2)
+        warn(ApproximationWarning, message)
     return found
 
 

@@ -1,6 +1,5 @@
 """The mean time from theory, prefactor included. The package's docstring lists the steps."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from rarevents._base.checks import Floats
 from rarevents._base.units import exp_or_inf, format_log_time
-from rarevents._base.warnings import ApproximationWarning
+from rarevents._base.warnings import ApproximationWarning, warn
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import summed_noise
@@ -150,7 +149,7 @@ def _warn(doubts: list[str], action: float) -> None:
     )
     if action < TOO_RARE:
         message += ". Check it with sample_rare"
-    warnings.warn(message, ApproximationWarning, stacklevel=3)
+    warn(ApproximationWarning, message)
 
 
 class _Passage(NamedTuple):

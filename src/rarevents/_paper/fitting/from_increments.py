@@ -8,7 +8,6 @@ Lévy–Khintchine formula gives as
 """
 
 import itertools
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,7 +19,7 @@ from scipy.special import factorial
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 
 from .cumulants import from_moments, moments, standard_errors
 from .histogram import BLUR, Histogram, jump_terms
@@ -278,12 +277,11 @@ def _warn_of_missed_cumulants(
             fault, advice = "light", "Look for clipping in the data"
         else:
             fault, advice = "heavy", "Look for a few false values in the data"
-        warnings.warn(
+        warn(
+            DataWarning,
             f"no noise matches all cumulants of these increments, whose far tail is too {fault}: "
             f"k{_ORDERS[at]} is {wanted[at]:.3g} in the data, but {fitted:.3g} in the fitted "
             f"noise. {advice}, or take a longer lag",
-            DataWarning,
-            stacklevel=4,
         )
 
 

@@ -1,13 +1,11 @@
 """White noise as the sum of a Brownian part and a compound Poisson process."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.fitting.cumulants import standardized
 from rarevents._paper.fitting.from_cumulants import jumps_with_cumulants
 from rarevents._paper.fitting.from_increments import Fit, assess, fourier_table, poisson_table
@@ -140,12 +138,11 @@ class Noise(check.WriteOnce):
         sizes, rates = fourier_table(values, counts, bins)
         fit = assess(values, counts, interval, bins, sizes, rates)
         if fit.distance > _POOR_FIT + _SAMPLING_ALLOWANCE / np.sqrt(counts.sum()):
-            warnings.warn(
+            warn(
+                DataWarning,
                 "no noise matches these increments well: the distribution function of the best "
                 f"fit differs from theirs by up to {fit.distance:.2g}. Try increments over a "
                 "longer lag",
-                DataWarning,
-                stacklevel=2,
             )
         return cls._fitted(sizes, rates, fit)
 

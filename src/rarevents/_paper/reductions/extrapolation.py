@@ -1,12 +1,11 @@
 """Whether an event lies beyond the range of the record that a system was calibrated on."""
 
 import contextlib
-import warnings
 
 import numpy as np
 
 from rarevents._base.checks import Floats, TimeCheck, no_time_limit
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.system import System
 from rarevents._trips.relay import ReadingCost, reading_cost
 
@@ -43,7 +42,7 @@ def warn_of_extrapolation(system: System, failure: FailurePoint | Split | Trip) 
         )
     else:
         message += ". So this time is an extrapolation"
-    warnings.warn(f"{message}; replay uses the record alone", DataWarning, stacklevel=3)
+    warn(DataWarning, f"{message}; replay uses the record alone")
 
 
 def likeliest_if_calibrated(

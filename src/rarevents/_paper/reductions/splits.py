@@ -1,6 +1,5 @@
 """Where a grid splits or trips: the folds and limits that the noise reaches most easily."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
-from rarevents._base.warnings import ApproximationWarning
+from rarevents._base.warnings import ApproximationWarning, warn
 from rarevents._paper.model.grid import Grid, line_name, line_names
 from rarevents._paper.model.system import System, limits
 from rarevents._trips.relay import reading_cost
@@ -141,15 +140,14 @@ def splits(system: System, count: int = 3) -> list[Split]:
     found = ranked(system, count, "splits")
     if system.trip_at:
         message = "splits takes no account of trip_at; trips ranks the lines that open first"
-        warnings.warn(message, ApproximationWarning, stacklevel=2)
+        warn(ApproximationWarning, message)
     return found
 
 
 def ranked(system: System, count: int, only: Literal["trips", "splits"]) -> SplitList:
     points, doubts = likeliest_failures(system, check.integer("count", count, minimum=1), only=only)
     for doubt in doubts:
-        message = f"a likelier {only[:-1]} may be missing: {doubt}"
-        warnings.warn(message, ApproximationWarning, stacklevel=3)
+        warn(ApproximationWarning, f"a likelier {only[:-1]} may be missing: {doubt}")
     return SplitList(as_split_or_trip(system.grid, point) for point in points if not point.twin)
 
 

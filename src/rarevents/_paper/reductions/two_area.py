@@ -1,7 +1,6 @@
 """The paper's two reductions: two rigid areas, and the overload of the cut between them."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.optimize import brentq
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.units import exp_or_inf, format_log_time
-from rarevents._base.warnings import ApproximationWarning
+from rarevents._base.warnings import ApproximationWarning, warn
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
@@ -28,7 +27,7 @@ def _areas(system: System, split: Split | None) -> tuple[Floats, float, float]:
     split = chosen_split(system, split, area_only=True)
     if not is_fold(system.grid, split):
         message = "in this split a weak line reaches 180° long before the cut is full; use predict"
-        warnings.warn(message, ApproximationWarning, stacklevel=3)
+        warn(ApproximationWarning, message)
     inside = np.isin(np.arange(len(system.sigma)), split.exporting).astype(float)
     network = system.grid._network
     capacity = network.capacity @ network.cut(inside)
@@ -189,7 +188,7 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
         rising = tau * sigma * built_up(j * decay[::-1])
         if abs(action / whole - 1) > _LARGEST_TRUNCATION_ERROR:
             message = f"at order {order} the action is {action:.4g}, but in full it is {whole:.4g}"
-            warnings.warn(message, ApproximationWarning, stacklevel=2)
+            warn(ApproximationWarning, message)
 
     time = tau * np.concatenate([-ahead[::-1], ahead[1:]])
     fluctuation = np.concatenate([rising, spare * decay[1:]])

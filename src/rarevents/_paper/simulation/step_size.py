@@ -5,7 +5,6 @@ implicit scheme, and stability that of Euler's.
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from rarevents._base import checks as check
 from rarevents._base.checks import TimeCheck, no_time_limit
-from rarevents._base.warnings import CoarseStepWarning
+from rarevents._base.warnings import CoarseStepWarning, warn
 from rarevents._paper.model.grid import Grid, junctions
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.action import summed_noise
@@ -197,13 +196,12 @@ def warn_of_unresolved_folds(system: System, step: Step, check_time: TimeCheck) 
         return
     bias = max((each.bias(step.dt) for each in _quick_passages(system, check_time)), default=0)
     if bias > _PROMISED_BIAS:
-        warnings.warn(
+        warn(
+            CoarseStepWarning,
             f"nodes without inertia pass a fold faster than steps of {step.dt:g} s can follow, so "
             f"the mean time may be up to {100 * math.expm1(bias):.2g} % too long. That falls as "
             "the root of the step. Give those nodes the inertia or damping of their plants, or "
             "compare with predict",
-            CoarseStepWarning,
-            stacklevel=3,
         )
 
 
@@ -286,7 +284,7 @@ def warn_if_coarse(dt: float | None, default: float) -> None:
     if dt is not None and dt > 2 * default:
         message = f"dt = {dt:g} s may bias the mean by over 1 %; the default is {default:.2g} s"
         message += ". Leave dt out to use it"
-        warnings.warn(message, CoarseStepWarning, stacklevel=4)
+        warn(CoarseStepWarning, message)
 
 
 def _checked_euler_step(system: System, dt: float | None) -> float:

@@ -1,6 +1,5 @@
 """From a case to a grid, with every assumption noted."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.circuits import ParallelCircuits
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import symmetric
@@ -64,8 +63,7 @@ def assemble(case: Case, rules: Rules) -> Grid:
         positions=None if case.positions is None else case.positions[keep],
         notes=case.notes + case.doubts,
     )
-    for doubt in case.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+    warn(DataWarning, *case.doubts)
     return grid
 
 

@@ -1,7 +1,6 @@
 """A table of many sites: a column for each, or a row for each site and time."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rarevents._base import checks as check
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._readers.table_layout import Table, frame_as_text
 from rarevents._records.series import Series
 
@@ -232,7 +231,7 @@ def _warn_once_each(doubts: list[tuple[str, str]]) -> None:
                 f"{names[0]}: {texts[0]}. The same problem occurs at {check.listing(names[1:])}; "
                 "print a site's series for its own figures"
             )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(DataWarning, message)
 
 
 def _wording(doubt: str) -> str:

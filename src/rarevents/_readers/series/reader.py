@@ -1,7 +1,6 @@
 """From a logger's file, an array or a pandas Series to a `Series`."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._readers.decoding import read_text
 from rarevents._readers.table_layout import Table, frame_as_text
 from rarevents._records.series import Series
@@ -139,8 +138,7 @@ def read_series(
             line = timed(data.to_numpy(), times, interval, hold)
         name = "" if data.name is None else str(data.name)
         series, doubts = series_of(line, name, codes, [], hold, drop_suspect)
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    warn(DataWarning, *doubts)
     return series
 
 

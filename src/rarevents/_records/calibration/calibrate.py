@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.units import format_time
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.fitting.cumulants import cumulants, from_moments, increment_factor
 from rarevents._paper.fitting.from_increments import FEWEST_INCREMENTS, TailsTooLight
 from rarevents._paper.model.grid import Grid
@@ -447,8 +447,7 @@ def calibrate(
     checked_lag = series.interval if automatic_lag else lag
     doubts += _doubts_of_time(model.correlation_time, series, checked_lag, fall, detrend)
     doubts += _doubts_of_levels(found, automatic_lag)
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    warn(DataWarning, *doubts)
     return Calibration(
         sigma=model.sigma,
         correlation_time=model.correlation_time,

@@ -1,7 +1,6 @@
 """A record on a grid: the scheme and the step that it needs, and the events that it brings."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.runner import Runner
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import line_modes
@@ -59,8 +58,7 @@ def prepared(
     check.instance("grid", grid, Grid)
     record = Record.of(grid, series, scale)
     system = _gaussian_equivalent(grid, record, trip_at, relay_time)
-    for doubt in record.doubts + doubts_of_interval(record.interval, system.relay_time):
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+    warn(DataWarning, *record.doubts, *doubts_of_interval(record.interval, system.relay_time))
     return system, record
 
 

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Runner
 from rarevents._base.units import format_time
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System
 from rarevents._records.excursions import relative_error, relative_error_of_copies
@@ -164,7 +163,7 @@ def replay(
         kind = "trip" if system.trip_at else "split"
         message = f"no {kind} in {format_time(exposure)}, so the mean time is only a lower bound"
         message += ". Use a longer record, or extend it with trip_risk or calibrate"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(DataWarning, message)
     times = np.interp(rows, np.arange(len(record.time)), record.time)
     if played.scheme == "balanced":  # the middle of the step, since these steps are long
         times = np.maximum(times - played.dt / 2, record.time[0])

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Runner
 from rarevents._base.units import DAY, format_rough_time
-from rarevents._base.warnings import DataWarning
+from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.grid import Grid, line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._records.forcing import Record, doubts_of_overlap
@@ -139,8 +138,7 @@ def trip_risk(
         _block=readings.block_name,
     )
     splits = sum(event < lines for event in events)
-    for doubt in _doubts(system, record, flows, risk, splits):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    warn(DataWarning, *_doubts(system, record, flows, risk, splits))
     return risk
 
 
