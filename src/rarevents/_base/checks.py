@@ -1,6 +1,6 @@
 """Argument checks whose errors name the argument, what was found and what is needed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -9,12 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
-# A long computation calls this function now and then, so that its caller can enforce a time limit.
-TimeCheck = Callable[[], None]
-
-
-def no_time_limit() -> None:
-    """The `TimeCheck` of a computation without a time limit."""
 
 
 def finite_array(name: str, values: Any) -> Floats:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from tqdm import tqdm
 
 from . import checks as check
+from .time_limit import TIME_LIMIT
 from .units import format_time
 from .warnings import LongRunWarning, warn
 
@@ -116,7 +117,7 @@ class Runner:
         kernel(*arguments)
         self._began += time.perf_counter() - began
 
-    def keep_limit(self) -> None:
+    def _keep_limit(self) -> None:
         """For the work before the first slice, which takes seconds on a large grid."""
         if self.elapsed >= self.limit + _GRACE:
             raise TimeoutError(
@@ -125,9 +126,11 @@ class Runner:
             )
 
     def __enter__(self) -> "Runner":
+        self._outer_limit = TIME_LIMIT.set(self._keep_limit)
         return self
 
     def __exit__(self, *_: object) -> None:
+        TIME_LIMIT.reset(self._outer_limit)
         self._bar.close()
         if self.own:
             self.pool.shutdown()

@@ -137,9 +137,9 @@ def sample(
     seed = check.integer("seed", seed, 0)
     began = time.perf_counter()
     with Runner(executor, time_limit, progress) as runner:
-        step = checked_step(system, scheme, dt, runner.keep_limit)
-        warn_of_unresolved_folds(system, step, runner.keep_limit)
-        for failure in likeliest_if_calibrated(system, runner.keep_limit):
+        step = checked_step(system, scheme, dt)
+        warn_of_unresolved_folds(system, step)
+        for failure in likeliest_if_calibrated(system):
             warn_of_extrapolation(system, failure)
         steps = stepper(system, step.scheme, step.dt)
         times, events = run_to_splits(steps, seed, range(samples), runner)

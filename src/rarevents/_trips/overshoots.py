@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rarevents._base.checks import TimeCheck, no_time_limit
+from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.system import System, largest_jumps, limits
 from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint
 from rarevents._paper.reductions.search import widened
@@ -23,9 +23,7 @@ _SAFETY = 3.0  # on a variance that random patterns estimate
 _LEAST_GAIN = 0.5  # of the action, for an overshoot to count as a failure mode of its own
 
 
-def overshoots(
-    system: System, action: float, check_time: TimeCheck = no_time_limit
-) -> Iterator[FailurePoint]:
+def overshoots(system: System, action: float) -> Iterator[FailurePoint]:
     """Those that may matter beside a failure mode of this action, with their lower action."""
     network = system.grid._network
     cost = reading_cost(system)
@@ -40,11 +38,11 @@ def overshoots(
     needed = spare**2 / (2 * cost.unit_variance * (action + ACTION_RANGE))
     probed = np.zeros(len(limit))
     for forcing in noise_patterns(sigma, PROBES).T:
-        check_time()
+        checkpoint()
         probed += response.to_forcing(forcing).peak(lag) ** 2
 
     for line in np.flatnonzero((limit < np.pi) & (_SAFETY * probed > needed)).tolist():
-        check_time()
+        checkpoint()
         own = response.of_line(line)
         slow, peak = np.zeros((2, len(rest)))
         slow[noisy], peak[noisy] = own.gain, own.peak(lag)

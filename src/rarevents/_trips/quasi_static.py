@@ -8,7 +8,8 @@ the swings, and no fold is near, the same can be done with the whole grid, in st
 import numpy as np
 from scipy import sparse
 
-from rarevents._base.checks import Floats, TimeCheck, no_time_limit
+from rarevents._base.checks import Floats
+from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import factorize
@@ -96,7 +97,6 @@ def swings_are_negligible(
     system: System,
     trips: list[FailurePoint],
     largest_action: float,
-    check_time: TimeCheck = no_time_limit,
 ) -> bool:
     """Whether relays that read the flows in balance trip as often as those that see them swing.
 
@@ -104,7 +104,7 @@ def swings_are_negligible(
     of a limit are proportional unless they come in clusters. `trips` are the likeliest.
     """
     for trip in trips:
-        check_time()
+        checkpoint()
         swings = Swings.of(system, trip)
         scale = min(largest_action / trip.action, 1)
         change = swings.power - 1
@@ -117,13 +117,13 @@ def swings_are_negligible(
             return False
     action = trips[0].action
     if largest_jumps(system).any():
-        sudden = overshoots(system, action, check_time)
+        sudden = overshoots(system, action)
         if any(each.action < action + _FAR for each in sudden):
             return False
-    return ringing(system, action, check_time) is None
+    return ringing(system, action) is None
 
 
-def fold_is_near(system: System, action: float, check_time: TimeCheck = no_time_limit) -> bool:
+def fold_is_near(system: System, action: float) -> bool:
     """Whether splits may matter beside trips of this action.
 
     An angle can swing twice as far as a jump moves its balance. That gains no more than if all
@@ -132,14 +132,14 @@ def fold_is_near(system: System, action: float, check_time: TimeCheck = no_time_
     sigma, time = _MARGIN * system.sigma, system.correlation_time
     doubled = {id(each): Noise(2 * each.sizes, each.rates / 4) for each in system.noise}
     noises = [doubled[id(each)] for each in system.noise]
-    if not folds_within(System(system.grid, sigma, noises, time), action + _FAR, check_time):
+    if not folds_within(System(system.grid, sigma, noises, time), action + _FAR):
         return False
     stronger = System(system.grid, sigma, system.noise, time)
     jumps = largest_jumps(stronger)
     if not jumps.any():
         return True
     try:
-        folds, doubts = likeliest_failures(stronger, check_time=check_time)
+        folds, doubts = likeliest_failures(stronger)
     except (ValueError, RuntimeError):
         return True
     least = min(fold.action - np.max(np.abs(fold.momentum) * jumps) for fold in folds)

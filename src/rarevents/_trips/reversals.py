@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from rarevents._base.checks import Floats, TimeCheck, no_time_limit
+from rarevents._base.checks import Floats
+from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.predict.limits import LARGEST_MISSED_RATE
 from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
@@ -36,9 +37,7 @@ class Reversal(NamedTuple):
     doubt: str
 
 
-def reversal(
-    system: System, action: float, check_time: TimeCheck = no_time_limit
-) -> Reversal | None:
+def reversal(system: System, action: float) -> Reversal | None:
     """Of the lines that may matter beside a failure of this action, the one that saves most."""
     if not system.relay_time:
         return None
@@ -59,7 +58,7 @@ def reversal(
     candidates = (limit < np.pi) & (np.expm1(saving.clip(max=1)) > LARGEST_MISSED_RATE)
     found = []
     for line in np.flatnonzero(candidates).tolist():
-        check_time()
+        checkpoint()
         mode, spring = opening(grid, stiffness, line)
         own = np.inf  # the action of this line, in the likelier direction
         for sign, change in zip((1, -1), needed[line], strict=True):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints, TimeCheck, no_time_limit
+from rarevents._base.checks import Floats, Ints
+from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.predict.limits import LARGEST_RINGING
 from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
@@ -29,25 +30,21 @@ class Ringing(NamedTuple):
     doubt: str
 
 
-def ringing(system: System, action: float, check_time: TimeCheck = no_time_limit) -> Ringing | None:
+def ringing(system: System, action: float) -> Ringing | None:
     """The likeliest such line, if it may matter beside a failure mode of this action."""
     grid = system.grid
     lightly_damped = np.any(grid.inertia >= system.correlation_time * grid.damping + 1e-300)
     response = Response(system)
     found = []
     if system.trip_at:
-        found.append(_likeliest(system, response, limits(system), action, check_time))
+        found.append(_likeliest(system, response, limits(system), action))
     # A relay that lags leaves a swing the time to carry even a rated line over its saddle.
     if lightly_damped and (system.relay_time or not system.trip_at):
-        found.append(
-            _likeliest(system, response, np.full(len(grid.lines), np.pi), action, check_time)
-        )
+        found.append(_likeliest(system, response, np.full(len(grid.lines), np.pi), action))
     return min(filter(None, found), default=None)
 
 
-def _likeliest(
-    system: System, response: Response, limit: Floats, action: float, check_time: TimeCheck
-) -> Ringing | None:
+def _likeliest(system: System, response: Response, limit: Floats, action: float) -> Ringing | None:
     grid, time = system.grid, system.correlation_time
     needed = needed_response(grid, limit).min(axis=1)
     rated = limit < np.pi
@@ -57,7 +54,7 @@ def _likeliest(
 
     def variances(each: Filter, relayed: np.ndarray) -> Floats:
         """Without the swings and with them, in that unit."""
-        check_time()
+        checkpoint()
         swinging = each.variance(time, 0.0)
         if lag:
             swinging = np.where(relayed, each.variance(time, lag), swinging)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints, TimeCheck
+from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import Cost
 from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint, on_ray
@@ -83,7 +83,7 @@ def importance_estimate(
 ) -> Estimate | None:
     """None if direct sampling turns out to be the better way."""
     action = guides[0].action
-    setup = _tilted_setup(system, guides, step, rounds.check_time)
+    setup = _tilted_setup(system, guides, step)
     length = setup.timing.length
     tally = _Tally()
     count = FIRST_ROUND
@@ -95,7 +95,7 @@ def importance_estimate(
 
         if tally.efficiency < _POOR and adaptations < _MOST_ADAPTATIONS:
             adaptations += 1
-            adapted = _with_added_tilts(system, setup, outcome, rounds.check_time)
+            adapted = _with_added_tilts(system, setup, outcome)
             if adapted is not None:  # start again, since these windows chose the new tilts
                 setup = adapted
                 tally = _Tally()
@@ -122,11 +122,11 @@ def importance_estimate(
     return Estimate(mean, mean * tally.error, tally.effective, rounds.simulated, tally.by_event)
 
 
-def _tilted_setup(system: System, guides: list[Guide], step: Step, check_time: TimeCheck) -> Setup:
+def _tilted_setup(system: System, guides: list[Guide], step: Step) -> Setup:
     least = guides[0].action
     guides = [guide for guide in guides if guide.action < least + ACTION_RANGE]
     timing = Timing.of(guides, memory_of(system), step.dt)
-    tilts = [Tilt.of(system, guide, timing, check_time) for guide in guides]
+    tilts = [Tilt.of(system, guide, timing) for guide in guides]
     shares = np.exp(-_SHARE_EXPONENT * np.array([guide.action - least for guide in guides]))
     return Setup.of(system, timing, tilts, shares / shares.sum(), step.scheme)
 
@@ -149,9 +149,7 @@ def _from_rest(system: System, timing: Timing, wait: float) -> float:
     return mean + min(system.relay_time or 0, system.correlation_time)
 
 
-def _with_added_tilts(
-    system: System, setup: Setup, outcome: Outcome, check_time: TimeCheck
-) -> Setup | None:
+def _with_added_tilts(system: System, setup: Setup, outcome: Outcome) -> Setup | None:
     """With a tilt towards each of the heaviest failures that no tilt points at, if there are any.
 
     Such failures lie far along a curved surface.
@@ -163,7 +161,7 @@ def _with_added_tilts(
         point = _point_on_surface(system, failure)
         if point is None:
             continue
-        tilt = Tilt.of(system, Guide.of(system, point), setup.timing, check_time)
+        tilt = Tilt.of(system, Guide.of(system, point), setup.timing)
         directions = np.array([each.direction for each in (tilt, *setup.tilts, *added)])
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         cosine = np.max(directions[1:] @ directions[0])

@@ -7,7 +7,8 @@ Each failure that no known mode accounts for is traced to its own.
 
 import numpy as np
 
-from rarevents._base.checks import Floats, TimeCheck
+from rarevents._base.checks import Floats
+from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.driven_kernel import Events
 from rarevents._paper.model.system import System, with_gaussian_noise
 from rarevents._paper.reductions.action import Cost
@@ -47,9 +48,7 @@ def with_missed_modes(
         noisy = _with_strong_noise(system, guides[0], strength)
         setup = Setup.of(noisy, timing, [Tilt.none(system, timing)], np.ones(1), step.scheme)
         events = rounds.run(setup, PILOT_WINDOWS).events
-        points = unlisted_failures(
-            system, [guide.point for guide in guides], events, rounds.check_time
-        )
+        points = unlisted_failures(system, [guide.point for guide in guides], events)
         guides = by_action(guides + [Guide.of(system, point) for point in points])
         if guides[0].action > before - _FAR_LIKELIER:
             if np.sum(events.step >= 0) >= _FEWEST_FAILURES:
@@ -66,7 +65,7 @@ def _with_strong_noise(system: System, guide: Guide, strength: float) -> System:
 
 
 def unlisted_failures(
-    system: System, known: list[FailurePoint], events: Events, check_time: TimeCheck
+    system: System, known: list[FailurePoint], events: Events
 ) -> list[FailurePoint]:
     """The modes behind those failures that none of the `known` ones accounts for."""
     modes = _KnownModes(system, known)
@@ -74,7 +73,7 @@ def unlisted_failures(
     for failure in failures_in(system, events, np.flatnonzero(events.step >= 0)):
         if (failure.line, failure.is_trip) in traced or modes.explain(failure):
             continue
-        check_time()
+        checkpoint()
         traced.add((failure.line, failure.is_trip))
         if failure.is_trip:
             for trip in trips_of_line(system, failure.line):

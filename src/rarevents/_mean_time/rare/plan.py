@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from rarevents._base.checks import TimeCheck
 from rarevents._paper.model.system import System, largest_jumps
 from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint
 from rarevents._paper.reductions.search import TOO_RARE, likeliest_failures
@@ -28,16 +27,16 @@ class Plan(NamedTuple):
     step: Step | None  # for the windows; None if the system is to be sampled directly
 
 
-def make_plan(system: System, rtol: float, check_time: TimeCheck) -> Plan:
-    points = _failure_modes(system, check_time)
+def make_plan(system: System, rtol: float) -> Plan:
+    points = _failure_modes(system)
     guides = by_action([Guide.of(system, point) for point in points])
     action = guides[0].action
     if action > TOO_RARE:
         raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
-    if not is_rare(system, action) or _needs_direct_sampling_or_raise(system, action, check_time):
+    if not is_rare(system, action) or _needs_direct_sampling_or_raise(system, action):
         return Plan(points[0], guides, step=None)
     bias = min(rtol / 4, _LARGEST_BIAS)  # a quarter of the standard error will do
-    return Plan(points[0], guides, default_step(system, TOO_RARE, bias, check_time))
+    return Plan(points[0], guides, default_step(system, TOO_RARE, bias))
 
 
 def by_action(guides: list[Guide]) -> list[Guide]:
@@ -55,33 +54,31 @@ def _has_trips_by_jumps(system: System) -> bool:
     return bool(system.trip_at and largest_jumps(system).any())
 
 
-def _failure_modes(system: System, check_time: TimeCheck) -> list[FailurePoint]:
+def _failure_modes(system: System) -> list[FailurePoint]:
     # A search that fails on some line needs no warning here: the pilot run covers that line.
-    points, _ = likeliest_failures(system, check_time=check_time)
+    points, _ = likeliest_failures(system)
     # Fast noise costs some folds more than others, and so can promote one from further down.
     extra = Guide.of(system, points[0]).action - points[0].action
     if extra > _REORDERING_ACTION:
-        points, _ = likeliest_failures(
-            system, action_range=ACTION_RANGE + extra, check_time=check_time
-        )
+        points, _ = likeliest_failures(system, action_range=ACTION_RANGE + extra)
     if _has_trips_by_jumps(system):
-        points += overshoots(system, points[0].action, check_time)
+        points += overshoots(system, points[0].action)
     return points
 
 
-def _needs_direct_sampling_or_raise(system: System, action: float, check_time: TimeCheck) -> bool:
+def _needs_direct_sampling_or_raise(system: System, action: float) -> bool:
     """No tilt excites a line's oscillations, or turns its flow to and fro.
 
     If such a trip matters and direct sampling cannot reach it either, this raises `RuntimeError`.
     """
     if not system.trip_at:
         return False
-    reversing = reversal(system, action, check_time)
+    reversing = reversal(system, action)
     if reversing and reversing.saving > _COVERED_SAVING:
         advice = "Use a shorter relay_time, or sample with stronger noise"
         _require_direct_reach(min(reversing.action, action), reversing.doubt, advice)
         return True
-    swinging = ringing(system, action, check_time)
+    swinging = ringing(system, action)
     if swinging:
         advice = "Check the grid's damping, or use sample with stronger noise"
         _require_direct_reach(min(swinging.action, action), swinging.doubt, advice)

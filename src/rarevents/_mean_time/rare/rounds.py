@@ -26,7 +26,6 @@ class Rounds:
         self._seed = seed
         self._runner = runner
         self._rounds = 0
-        self.check_time = runner.keep_limit
         self.expected = expected  # windows in all, as far as is known; for the progress bar
         self.windows = 0
         self.simulated = 0.0  # seconds of the grid's time

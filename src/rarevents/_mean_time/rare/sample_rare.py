@@ -133,7 +133,7 @@ def sample_rare(
     seed = check.integer("seed", seed, 0)
     began = time.perf_counter()
     with Runner(executor, time_limit, progress) as runner:
-        plan = make_plan(system, rtol, runner.keep_limit)
+        plan = make_plan(system, rtol)
         warn_of_extrapolation(system, plan.likeliest)
 
         method = "importance sampling"
@@ -147,11 +147,11 @@ def sample_rare(
                 found = importance_estimate(system, guides, step, rtol, rounds)
         if step is None or found is None:
             method = "direct"
-            step = default_step(system, check_time=runner.keep_limit)
+            step = default_step(system)
             found = _directly(stepper(system, step.scheme, step.dt), rtol, seed, runner)
 
     # The samples are complete, so the time limit must not discard them any more.
-    warn_of_unresolved_folds(system, step, check.no_time_limit)
+    warn_of_unresolved_folds(system, step)
     result = RareSample(
         mean=found.mean,
         stderr=found.stderr,

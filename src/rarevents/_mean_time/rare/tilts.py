@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from rarevents._base.checks import Floats, TimeCheck
+from rarevents._base.checks import Floats
+from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import Cost, action_rate
@@ -228,9 +229,9 @@ class Tilt(NamedTuple):
         return cls(zeros, np.zeros(np.count_nonzero(system.sigma)), zeros)
 
     @classmethod
-    def of(cls, system: System, guide: Guide, timing: Timing, check_time: TimeCheck) -> "Tilt":
+    def of(cls, system: System, guide: Guide, timing: Timing) -> "Tilt":
         """The guide's course, scaled so that it costs the guide's action."""
-        check_time()
+        checkpoint()
         cost = Cost.of(system)
         blocks = np.array(timing.blocks)
         profile = np.interp(blocks * timing.block, guide.times, guide.course, 0, 0)

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from rarevents._base.checks import Floats, TimeCheck, no_time_limit
+from rarevents._base.checks import Floats
 from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.system import System
 from rarevents._trips.relay import ReadingCost, reading_cost
@@ -45,13 +45,11 @@ def warn_of_extrapolation(system: System, failure: FailurePoint | Split | Trip) 
     warn(DataWarning, f"{message}; replay uses the record alone")
 
 
-def likeliest_if_calibrated(
-    system: System, check_time: TimeCheck = no_time_limit
-) -> list[FailurePoint]:
+def likeliest_if_calibrated(system: System) -> list[FailurePoint]:
     """The failure mode to check, for a method that does not search by itself."""
     if system._support is not None:
         with contextlib.suppress(ValueError, RuntimeError):
-            folds, _ = likeliest_failures(system, action_range=0, check_time=check_time)
+            folds, _ = likeliest_failures(system, action_range=0)
             return folds[:1]
     return []
 

@@ -12,7 +12,8 @@ from typing import Any, Literal
 import numpy as np
 
 from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints, TimeCheck, no_time_limit
+from rarevents._base.checks import Floats, Ints
+from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import Grid, line_names
 from rarevents._paper.model.system import System, limits
 from rarevents._trips.relay import reading_cost
@@ -37,7 +38,6 @@ def likeliest_failures(
     system: System,
     count: int | None = None,
     action_range: float = ACTION_RANGE,
-    check_time: TimeCheck = no_time_limit,
     only: _Kinds = None,
 ) -> tuple[list[FailurePoint], list[str]]:
     """The failure modes within `action_range` of the least action, and the doubts about that list.
@@ -51,13 +51,13 @@ def likeliest_failures(
         action_range = np.inf
     if system.relay_time and not only:
         # The grid can fold while a relay still waits, so every line is followed to both.
-        tripping = _run_search(system, count, action_range, "trips", check_time)
+        tripping = _run_search(system, count, action_range, "trips")
         searches = [
             tripping,
-            _run_search(system, count, action_range, "splits", check_time, tripping.least),
+            _run_search(system, count, action_range, "splits", tripping.least),
         ]
     else:
-        searches = [_run_search(system, count, action_range, only, check_time)]
+        searches = [_run_search(system, count, action_range, only)]
     least = min(search.least for search in searches)
     doubts = _failed_searches(system, searches, least)
     found = [point for search in searches for point in search.with_twins()]
@@ -85,9 +85,9 @@ def _failed_searches(system: System, searches: list["_Search"], least: float) ->
     return doubts
 
 
-def folds_within(system: System, action: float, check_time: TimeCheck = no_time_limit) -> bool:
+def folds_within(system: System, action: float) -> bool:
     """Whether the grid can fold at less than this action, or a search leaves that open."""
-    search = _run_search(system, None, 0.0, "splits", check_time, action)
+    search = _run_search(system, None, 0.0, "splits", action)
     return search.least < action or any(each.action < action for each in search.failed.values())
 
 
@@ -96,16 +96,15 @@ def _run_search(
     count: int | None,
     action_range: float,
     only: _Kinds,
-    check_time: TimeCheck,
     rival: float = np.inf,
 ) -> "_Search":
     """A finished search. It passes over what cannot compete with the action `rival`."""
     search = _Search(system, count, action_range, only, rival)
-    search.run(system.sigma, check_time)
+    search.run(system.sigma)
     last = search.ranked()[-1].action if search.found else rival
     if last < np.inf and not search.cost.gaussian:
         # Jumps reach further than their variance tells, so rank the lines again with that reach.
-        search.run(widened(search.cost, last + ACTION_RANGE), check_time)
+        search.run(widened(search.cost, last + ACTION_RANGE))
     return search
 
 
@@ -148,9 +147,9 @@ class _Search:
         twins = (self.twins.get(point.fluctuation.tobytes(), []) for point in ranked)
         return ranked + [twin for group in twins for twin in group]
 
-    def run(self, sigma: Floats, check_time: TimeCheck) -> None:
+    def run(self, sigma: Floats) -> None:
         for line, side, estimate in self._candidates(sigma):
-            check_time()
+            checkpoint()
             self.tried.add((line, side))
             try:
                 point = self._follow(line, 1 - 2 * side)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, TimeCheck, no_time_limit
+from rarevents._base.checks import Floats
+from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 from rarevents._paper.model.system import System, largest_jumps
@@ -70,7 +71,7 @@ class LineModes(NamedTuple):
     headroom: Floats  # the q that takes the line to π/2
 
 
-def line_modes(system: System, check_time: TimeCheck = no_time_limit) -> LineModes:
+def line_modes(system: System) -> LineModes:
     """For the lines that feel the noise."""
     grid = system.grid
     network, response = grid._network, Response(system)
@@ -81,7 +82,7 @@ def line_modes(system: System, check_time: TimeCheck = no_time_limit) -> LineMod
     to_right_angle = np.tan(slack / 2)
     blocks = []
     for first in range(0, len(slack), _LINES_AT_ONCE):
-        check_time()
+        checkpoint()
         lines = np.arange(first, min(first + _LINES_AT_ONCE, len(slack)))
         shapes, stiffness = response.static_shapes(lines, weight)
         block = LineModes(

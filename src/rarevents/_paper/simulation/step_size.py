@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rarevents._base import checks as check
-from rarevents._base.checks import TimeCheck, no_time_limit
 from rarevents._base.warnings import CoarseStepWarning, warn
 from rarevents._paper.model.grid import Grid, junctions
 from rarevents._paper.model.system import System, limits
@@ -54,35 +53,32 @@ def default_step(
     system: System,
     largest_action: float = LARGEST_ACTION,
     bias: float = BIAS,
-    check_time: TimeCheck = no_time_limit,
 ) -> Step:
     """The balanced scheme where it holds and takes longer steps, and else the implicit one."""
-    trips = likeliest_trips(system, check_time)
-    fine = Step("implicit", implicit_step(system, trips, largest_action, bias, check_time))
+    trips = likeliest_trips(system)
+    fine = Step("implicit", implicit_step(system, trips, largest_action, bias))
     if not (system.relay_time and trips):
         return fine
     dt = _balanced_step(system, trips[0], largest_action, bias)
-    if dt > fine.dt and _stays_in_balance(system, trips, largest_action, check_time):
+    if dt > fine.dt and _stays_in_balance(system, trips, largest_action):
         return Step("balanced", dt)
     return fine
 
 
-def likeliest_trips(system: System, check_time: TimeCheck = no_time_limit) -> list[FailurePoint]:
+def likeliest_trips(system: System) -> list[FailurePoint]:
     """The few that set the step."""
     if not (limits(system) < np.pi).any():
         return []
     try:
-        return likeliest_failures(system, _TRIPS_THAT_COUNT, check_time=check_time, only="trips")[0]
+        return likeliest_failures(system, _TRIPS_THAT_COUNT, only="trips")[0]
     except (ValueError, RuntimeError):  # the grid folds before any line trips
         return []
 
 
-def _stays_in_balance(
-    system: System, trips: list[FailurePoint], largest: float, check_time: TimeCheck
-) -> bool:
-    if not swings_are_negligible(system, trips, largest, check_time):
+def _stays_in_balance(system: System, trips: list[FailurePoint], largest: float) -> bool:
+    if not swings_are_negligible(system, trips, largest):
         return False
-    return not fold_is_near(system, trips[0].action, check_time)
+    return not fold_is_near(system, trips[0].action)
 
 
 def _balanced_step(system: System, trip: FailurePoint, largest_action: float, bias: float) -> float:
@@ -102,26 +98,23 @@ def implicit_step(
     trips: list[FailurePoint],
     largest_action: float,
     bias: float,
-    check_time: TimeCheck = no_time_limit,
 ) -> float:
     """The implicit scheme's step for a bias well under 1 %, to two digits."""
     steps = list(_steps_of_trips(system, trips, bias, largest_action))
     # The folds of massless nodes need very short steps, so they count only where they matter.
-    if not (trips and massless(system).any()) or fold_is_near(system, trips[0].action, check_time):
-        steps.append(_step_of_folds(system, largest_action, bias, check_time))
+    if not (trips and massless(system).any()) or fold_is_near(system, trips[0].action):
+        steps.append(_step_of_folds(system, largest_action, bias))
     return two_digits(min(steps))
 
 
-def _step_of_folds(
-    system: System, largest_action: float, bias: float, check_time: TimeCheck
-) -> float:
+def _step_of_folds(system: System, largest_action: float, bias: float) -> float:
     """The step at which the implicit scheme has this bias in the time to a split.
 
     The scheme's main error is the inertia β K dt² that it adds to a mode. Scaling arguments give
     the response of ln(mean time) to that, and to the coarse view of p. The factor before each term
     bounds what step refinement shows on grids where that term dominates.
     """
-    modes = line_modes(system, check_time)
+    modes = line_modes(system)
     mass = modes.mass
     capacity = modes.capacity
     diffusion_time = (modes.headroom / modes.strength) ** 2  # for the noise to cover the headroom
@@ -154,7 +147,7 @@ def _step_of_folds(
     if balanced.any():
         # For the lightest modes these estimates fail, and the folds themselves are asked.
         steps = np.where(delay < 3 * LIGHT_MODE_STEP, np.maximum(steps, LIGHT_MODE_STEP), steps)
-        steps = np.append(steps, [each.step(bias) for each in _quick_passages(system, check_time)])
+        steps = np.append(steps, [each.step(bias) for each in _quick_passages(system)])
     # The added inertia also lets a noisy node with hardly any friction of its own oscillate.
     grid = system.grid
     noisy = (system.sigma > 0) & ~balanced
@@ -176,9 +169,9 @@ class _QuickPassage(NamedTuple):
         return self.lateness * math.sqrt(dt) if dt > 1.01 * self.time / _STEPS_PER_DELAY else 0.0
 
 
-def _quick_passages(system: System, check_time: TimeCheck) -> Iterator[_QuickPassage]:
+def _quick_passages(system: System) -> Iterator[_QuickPassage]:
     try:
-        folds, _ = likeliest_failures(system, action_range=_FOLDS_THAT_COUNT, check_time=check_time)
+        folds, _ = likeliest_failures(system, action_range=_FOLDS_THAT_COUNT)
     except (ValueError, RuntimeError):
         return
     for fold in folds:
@@ -190,11 +183,11 @@ def _quick_passages(system: System, check_time: TimeCheck) -> Iterator[_QuickPas
             yield _QuickPassage(max(form.delay, coasting), lateness)
 
 
-def warn_of_unresolved_folds(system: System, step: Step, check_time: TimeCheck) -> None:
+def warn_of_unresolved_folds(system: System, step: Step) -> None:
     """No step that one can afford follows a fold of massless nodes exactly."""
     if step.scheme != "implicit" or not massless(system).any():
         return
-    bias = max((each.bias(step.dt) for each in _quick_passages(system, check_time)), default=0)
+    bias = max((each.bias(step.dt) for each in _quick_passages(system)), default=0)
     if bias > _PROMISED_BIAS:
         warn(
             CoarseStepWarning,
@@ -254,16 +247,14 @@ def stable_euler_step(grid: Grid) -> float:
     return max(0.0, float(np.min(-2 * modes.real / np.abs(modes) ** 2)))
 
 
-def checked_step(
-    system: System, scheme: str, dt: float | None, check_time: TimeCheck = no_time_limit
-) -> Step:
+def checked_step(system: System, scheme: str, dt: float | None) -> Step:
     """The step to take: `dt` if the scheme can take it, or the default."""
     if scheme not in ("implicit", "balanced", "euler"):
         raise ValueError(f'scheme must be "implicit", "balanced" or "euler", but is {scheme!r}')
     dt = None if dt is None else check.positive("dt", dt)
     if scheme == "euler":
         return Step(scheme, _checked_euler_step(system, dt))
-    default = default_step(system, check_time=check_time)
+    default = default_step(system)
     if scheme == "balanced" and default.scheme != "balanced":
         raise ValueError(
             'scheme="balanced" needs relays and noise that are much slower than the swings, and no '
@@ -274,8 +265,8 @@ def checked_step(
     warn_if_coarse(dt, default.dt)
     if scheme == "implicit" and default.scheme == "balanced":
         # A step that is short enough to follow the swings does so.
-        trips = likeliest_trips(system, check_time)
-        if dt <= 2 * implicit_step(system, trips, LARGEST_ACTION, BIAS, check_time):
+        trips = likeliest_trips(system)
+        if dt <= 2 * implicit_step(system, trips, LARGEST_ACTION, BIAS):
             return Step("implicit", dt)
     return Step(default.scheme, dt)
 

@@ -106,15 +106,15 @@ class Player:
         if readings or system.relay_time:
             self.limit = np.full(len(self.limit), np.pi)
         self.bridged, self.watched = _across_gaps(record, system.relay_time)
-        self.trips = likeliest_trips(system, runner.keep_limit)
-        modes = line_modes(system, runner.keep_limit)
+        self.trips = likeliest_trips(system)
+        modes = line_modes(system)
         coasting = 2 * modes.mass / np.maximum(modes.damping, 1e-12 * modes.capacity)
         self.memory = float(np.maximum(coasting, modes.damping / modes.stiffness).max())
         self.slow = self.memory < _SLOW * record.interval
 
     def played(self, dt: float | None) -> Played:
         system, interval = self.system, self.record.interval
-        fine = implicit_step(system, self.trips, LARGEST_ACTION, BIAS, self.runner.keep_limit)
+        fine = implicit_step(system, self.trips, LARGEST_ACTION, BIAS)
         fine = min(fine, interval / _FEWEST_STEPS)
         long = interval / self._balanced_steps()
         if long > fine and (dt is None or dt > 2 * fine) and self._may_balance(fine):
@@ -131,9 +131,7 @@ class Player:
             return self.slow and self.record.interval > _AFFORDABLE * fine
         if self.slow or not self.trips:
             return self.slow
-        return swings_are_negligible(
-            self.system, self.trips, LARGEST_ACTION, self.runner.keep_limit
-        )
+        return swings_are_negligible(self.system, self.trips, LARGEST_ACTION)
 
     def _balanced_steps(self) -> int:
         """At its top a reading bends by the flow's slope over the relay time."""
