@@ -73,9 +73,9 @@ def plain_speed(system):
 
 def arithmetic(system, dt):
     """The time of a step, and of its multiplications alone at the core's measured peak rate."""
-    swing, kicks, *_ = schemes.stepper(system, "implicit", dt)
-    batch = stepping.new_batch(swing, kicks, 0, 0, 100_000)
-    step, _ = best_time(lambda: stepping.advance(swing, kicks, batch, 100_000, False), 50)
+    matrices, kicks, *_ = schemes.stepper(system, "implicit", dt)
+    batch = stepping.new_batch(matrices, kicks, 0, 0, 100_000)
+    step, _ = best_time(lambda: stepping.advance(matrices, kicks, batch, 100_000, False), 50)
     table = np.random.default_rng(0).random((4, LANES))
     peak = min(
         best_time(lambda loop=loop: loop(table, 4_000_000), 50)[0]
@@ -83,9 +83,9 @@ def arithmetic(system, dt):
     )
     sine = len(random_numbers._SINE) + 1
     multiplications = (
-        len(swing.ends) * (sine + 2)
-        + 2 * len(swing.factors.lower.value)
-        + 3 * len(swing.power)
+        len(matrices.ends) * (sine + 2)
+        + 2 * len(matrices.factors.lower.value)
+        + 3 * len(matrices.power)
         + len(kicks.drift) // 2 * (2 * sine + len(random_numbers._LOG) + 8)
     )
     return {

@@ -13,11 +13,11 @@ from rarevents._paper.simulation.schemes import stepper
 
 def stepping(trip_at):
     grid = rated.case("case39")
-    swing, kicks, *_ = stepper(
+    matrices, kicks, *_ = stepper(
         rv.System(grid, 1e-3 * grid.inertia, trip_at=trip_at), "implicit", 0.02
     )
     return best_time(
-        lambda: advance(swing, kicks, new_batch(swing, kicks, 0, 0, 32), 200_000, False), 7
+        lambda: advance(matrices, kicks, new_batch(matrices, kicks, 0, 0, 32), 200_000, False), 7
     )[0]
 
 

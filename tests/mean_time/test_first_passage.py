@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import rarevents as rv
 from rarevents._mean_time.predict import first_passage, fold_delay
-from rarevents._paper.reductions.action import Cost
+from rarevents._paper.reductions.action import RateFunction
 
 
 def test_passage_time_is_exact_for_gaussian_noise():
@@ -53,8 +53,8 @@ def test_universal_constant_matches_a_simulation_of_its_equation():
 def test_jumps_finer_than_the_mesh_keep_their_skewness(size):
     """They change the action, and leave the prefactor that of Gaussian noise."""
     noise = rv.Noise([size], [0.5 / size**2])
-    cost = Cost.single(noise, 1, 300)
-    action = cost.actions(cost.cheapest(np.ones(1), 85.0))[0]
+    cost = RateFunction.single(noise, 1, 300)
+    action = cost.actions(cost.likeliest_momentum(np.ones(1), 85.0))[0]
     gaussian = first_passage.log_passage_time(GAUSSIAN, 1, 300, np.sqrt(300 * action))
     assert first_passage.log_passage_time(noise, 1, 300, 85) == pytest.approx(gaussian, abs=0.04)
     assert abs(first_passage.log_passage_time(GAUSSIAN, 1, 300, 85) - gaussian) > 0.1

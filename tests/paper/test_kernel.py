@@ -19,8 +19,8 @@ from rarevents._paper.simulation.schemes import stepper
 
 def started(system, dt, scheme="implicit"):
     steps = stepper(system, scheme, dt)
-    batch = stepping.new_batch(steps.swing, steps.kicks, 0, 0, LANES)
-    stepping.advance(steps.swing, steps.kicks, batch, 0, True)
+    batch = stepping.new_batch(steps.matrices, steps.kicks, 0, 0, LANES)
+    stepping.advance(steps.matrices, steps.kicks, batch, 0, True)
     return steps, batch
 
 
@@ -74,7 +74,7 @@ def test_normals_are_normal_and_independent():
 def test_hot_loop_is_vector_code():
     steps, batch = started(rv.brazil(), 0.1)
     fresh = njit(error_model="numpy", _nrt=False)(stepping.advance.py_func)
-    fresh(steps.swing, steps.kicks, batch, 1, False)
+    fresh(steps.matrices, steps.kicks, batch, 1, False)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed = len(re.findall(r"(?:mul|fn?m(?:add|sub)\d+)pd\b", assembly))
     scalar = len(re.findall(r"(?:mul|fn?m(?:add|sub)\d+)sd\b", assembly))
@@ -90,7 +90,7 @@ def test_kicks_have_the_law_of_the_noise(noise):
     steps, batch = started(system, 0.1)
     path = []
     for _ in range(3000):
-        stepping.advance(steps.swing, steps.kicks, batch, 5, True)
+        stepping.advance(steps.matrices, steps.kicks, batch, 5, True)
         path.append(batch.lanes.fluctuation[0].copy())
     kicks = np.diff(path, axis=0).ravel()
     assert stats.ks_2samp(kicks, noise.increments(0.5, 400_000)).pvalue > 1e-3
@@ -104,7 +104,7 @@ def relaxation_error(grid, scheme, dt):
     # The first kick is the mean of p on either side of its jump, which keeps the second order.
     for factor, count in [(0.5, 1), (np.exp(-dt / 2), round(1 / dt) - 1)]:
         batch.lanes.fluctuation[0] = 0.2 * factor
-        stepping.advance(steps.swing, steps.kicks, batch, count, True)
+        stepping.advance(steps.matrices, steps.kicks, batch, count, True)
     heavy = grid.inertia > 0
 
     def rates(t, state):

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import rarevents as rv
 from booktools.studies import case_path
-from rarevents._paper.reductions.action import Cost
+from rarevents._paper.reductions.action import RateFunction
 
 
 @pytest.mark.parametrize(
@@ -70,10 +70,10 @@ def test_first_split_is_a_fold_and_no_cut_is_likelier(grid, margin, noise, seed)
     split = rv.splits(system, 1)[0]
     assert survives(system, 0.99 * split.fluctuation)
     assert not survives(system, 1.01 * split.fluctuation)
-    cost, grid = Cost.of(system), system.grid
+    cost, grid = RateFunction.of(system), system.grid
     for inside in np.array(list(itertools.product([0.0, 1.0], repeat=size))[1:-1]):
         spare = inside @ grid.coupling @ (1 - inside) - inside @ grid.power
-        momentum = cost.cheapest(inside - np.average(inside, weights=grid.damping), spare)
+        momentum = cost.likeliest_momentum(inside - np.average(inside, weights=grid.damping), spare)
         assert cost.actions(momentum).sum() > split.action * (1 - 1e-6)
 
 

@@ -8,7 +8,7 @@ from scipy.linalg import solve_continuous_lyapunov
 import rarevents as rv
 from rarevents._trips.ringing import ringing
 from rarevents._trips.swing_factor import Swings
-from rarevents._trips.transfer import Response
+from rarevents._trips.transfer import LinearResponse
 
 TIME = 30
 
@@ -39,7 +39,7 @@ def test_the_variance_of_every_line_solves_lyapunovs_equation(seed):
     angles = solve_continuous_lyapunov(drift, -np.diag([0] * 12 + [*system.sigma**2]))[:6, :6]
     dipoles = one[grid.lines[:, 0]] - one[grid.lines[:, 1]]
     exact = np.diag(dipoles @ angles @ dipoles.T)
-    filters = map(Response(system).of_line, range(len(grid.lines)))
+    filters = map(LinearResponse(system).of_line, range(len(grid.lines)))
     by_line = [TIME / 2 * each.variance(TIME, 0) @ system.sigma[1:] ** 2 for each in filters]
     assert by_line == pytest.approx(exact, rel=1e-5)
 

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import rarevents as rv
 from booktools import rated
-from rarevents._trips.transfer import Response
+from rarevents._trips.transfer import LinearResponse
 
 
 def solved(grid, line, omega):
@@ -24,7 +24,7 @@ def solved(grid, line, omega):
 
 
 def assert_solves_the_equations(grid, line, rel):
-    found, omega = Response(rv.System(grid, 1)).of_line(line), np.array([0.01, 1, 5, 12, 1e4])
+    found, omega = LinearResponse(rv.System(grid, 1)).of_line(line), np.array([0.01, 1, 5, 12, 1e4])
     exact = [np.sum(np.abs(solved(grid, line, each)) ** 2) for each in omega]
     assert found.power(omega) == pytest.approx(exact, abs=rel * max(exact))
     assert found.gain == pytest.approx(solved(grid, line, 1e-5).real, abs=1e-3 * max(exact) ** 0.5)
@@ -42,7 +42,7 @@ def test_a_large_grid_with_junctions_is_solved_closely(line):
 
 @given(grids, st.sampled_from([0, 0.3, 10]))
 def test_the_variance_of_a_reading_is_the_integral_of_its_spectrum(grid, relay_time):
-    found = Response(rv.System(grid.at_margin(0.5), 1)).of_line(0)
+    found = LinearResponse(rv.System(grid.at_margin(0.5), 1)).of_line(0)
     omega = found.frequencies(1e-6)
     reading = 1 / (1 + (10 * omega) ** 2) / (1 + (relay_time * omega) ** 2)
     integral = np.trapezoid(found.power(omega) * reading, omega) / np.trapezoid(reading, omega)
@@ -53,7 +53,7 @@ def test_the_variance_of_a_reading_is_the_integral_of_its_spectrum(grid, relay_t
 def test_the_peak_after_a_step_is_that_of_an_oscillator(ratio):
     """With ω = 2 and this damping ratio. A relay smooths the overshoot away."""
     grid = rv.Grid([0, 0], [1, 0], [4 * ratio, 1e6], chain(4))
-    found = Response(rv.System(grid, [1, 0])).of_line(0)
+    found = LinearResponse(rv.System(grid, [1, 0])).of_line(0)
     overshoot = np.exp(-np.pi * ratio / np.sqrt(1 - ratio**2)) if ratio < 1 else 0
     assert 4 * found.peak(0) == pytest.approx([1 + overshoot], abs=2e-3)
     assert 4 * found.peak(100) == pytest.approx([1], abs=1e-3)
@@ -64,7 +64,7 @@ def test_the_peak_after_a_step_is_that_of_an_oscillator(ratio):
 
 def test_forcings_and_lines_are_reciprocal():
     system = rv.System(rated.case("case_RTS_GMLC"), 1)
-    response, forcing = Response(system), np.eye(73)[64]
+    response, forcing = LinearResponse(system), np.eye(73)[64]
     assert response.to_forcing(forcing).peak(0.1)[9] == pytest.approx(
         response.of_line(9).peak(0.1)[64], rel=0.01
     )

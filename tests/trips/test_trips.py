@@ -61,7 +61,7 @@ def test_a_flow_that_lags_moves_the_limit_by_milnes_length(damping):
     system = feeder(1.2, damping=damping)
     (trip,) = rv.trips(system, 1)
     swings = Swings.of(system, trip)
-    exact = 1.4603545 * (swings.pace * damping / 50 / 2) ** 0.5
+    exact = 1.4603545 * (swings.variance_rate * damping / 50 / 2) ** 0.5
     assert swings.log_time_factor() == pytest.approx(exact, abs=0.03)
     assert exact > 0.1
 

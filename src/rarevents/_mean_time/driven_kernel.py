@@ -11,7 +11,7 @@ from rarevents._paper.simulation.kernel.random_numbers import inlined, normal_pa
 from rarevents._paper.simulation.kernel.relays import note_highest, overload, remember, reset
 from rarevents._paper.simulation.kernel.simd import LANES, any_above, load, maximum, store
 from rarevents._paper.simulation.kernel.stepping import (
-    Swing,
+    StepMatrices,
     compiled,
     copied,
     event_in,
@@ -45,7 +45,7 @@ class Events(NamedTuple):
 
 @inlined
 def _record(
-    swing: Swing, lanes: Motion, events: Events, first: int, clock: int, splits: bool
+    matrices: StepMatrices, lanes: Motion, events: Events, first: int, clock: int, splits: bool
 ) -> None:
     """Note each first event. A split puts its trajectory back to rest, where numbers stay finite.
 
@@ -53,23 +53,23 @@ def _record(
     """
     for lane in range(LANES):
         number = first + lane
-        event = event_in(swing, lanes, lane) if events.step[number] < 0 else -1
+        event = event_in(matrices, lanes, lane) if events.step[number] < 0 else -1
         if event >= 0:
             events.step[number], events.event[number] = clock, event
             for source in range(len(lanes.fluctuation)):
                 events.fluctuation[number, source] = lanes.fluctuation[source, lane]
-        if not splits or split_line(swing, lanes, lane) < 0:
+        if not splits or split_line(matrices, lanes, lane) < 0:
             continue
-        reset(swing.relays, lanes, lane)
+        reset(matrices.relays, lanes, lane)
         for source in range(len(lanes.fluctuation)):
             lanes.fluctuation[source, lane] = 0.0
-        for node in range(len(swing.rest)):
-            lanes.angle[node, lane], lanes.change[node, lane] = swing.rest[node], 0.0
+        for node in range(len(matrices.rest)):
+            lanes.angle[node, lane], lanes.change[node, lane] = matrices.rest[node], 0.0
 
 
 @compiled
 def play(
-    swing: Swing, motion: Motion, events: Events, decay: float, kicks: Floats, clock: int
+    matrices: StepMatrices, motion: Motion, events: Events, decay: float, kicks: Floats, clock: int
 ) -> None:
     """Advance in place from the step `clock`, by `kicks` of shape (step, source, pack, lane)."""
     for pack in range(len(motion.angle)):
@@ -77,36 +77,36 @@ def play(
         kept, highest = motion.kept[pack], motion.highest[pack]
         lanes = Motion(angle, change, p, kept, highest, motion.sine, motion.solved, motion.beyond)
         for step in range(len(kicks)):
-            widest = sines(swing, lanes, False)
-            if any_above(maximum(overload(swing.relays, lanes), widest), 0.0):
+            widest = sines(matrices, lanes, False)
+            if any_above(maximum(overload(matrices.relays, lanes), widest), 0.0):
                 splits = any_above(widest, 0.0)
-                _record(swing, lanes, events, pack * LANES, clock + step, splits)
+                _record(matrices, lanes, events, pack * LANES, clock + step, splits)
                 if splits:
-                    sines(swing, lanes, False)
-            note_highest(swing.relays, lanes)
-            remember(swing.relays, lanes)
-            move(swing, swing.balance, lanes)
+                    sines(matrices, lanes, False)
+            note_highest(matrices.relays, lanes)
+            remember(matrices.relays, lanes)
+            move(matrices, matrices.balance, lanes)
             for source in range(len(p)):
                 store(p, source, decay * load(p, source) + load(kicks[step, source], pack))
-            settle(swing, swing.balance, lanes)
+            settle(matrices, matrices.balance, lanes)
 
 
-def at_rest(swing: Swing, packs: int, readings: bool = False) -> tuple[Motion, Events]:
+def at_rest(matrices: StepMatrices, packs: int, readings: bool = False) -> tuple[Motion, Events]:
     """With `readings`, the highest reading of each relay is noted."""
-    nodes, sources, count = len(swing.rest), int(swing.source.max()) + 1, packs * LANES
+    nodes, sources, count = len(matrices.rest), int(matrices.source.max()) + 1, packs * LANES
     still = np.zeros((packs, nodes, LANES))
     motion = Motion(
-        angle=still + swing.rest[:, None],
+        angle=still + matrices.rest[:, None],
         change=still,
         fluctuation=np.zeros((packs, sources, LANES)),
-        kept=np.zeros((packs, relays.rows(swing.relays), LANES)),
-        highest=np.zeros((packs, relays.rows(swing.relays) if readings else 0, LANES)),
-        sine=np.zeros((len(swing.ends), LANES)),
+        kept=np.zeros((packs, relays.rows(matrices.relays), LANES)),
+        highest=np.zeros((packs, relays.rows(matrices.relays) if readings else 0, LANES)),
+        sine=np.zeros((len(matrices.ends), LANES)),
         solved=still[0],
         beyond=np.zeros((1, LANES)),
     )
-    if swing.relays is not None:
-        motion.kept[:] = (1 - swing.relays.now) * swing.relays.steady[:, None]
+    if matrices.relays is not None:
+        motion.kept[:] = (1 - matrices.relays.now) * matrices.relays.steady[:, None]
     none = np.full(count, -1, np.int64)
     return copied(motion), copied(Events(none, none, np.zeros((count, sources))))
 

@@ -118,7 +118,7 @@ def trajectory(
         total = math.ceil((split_time + _AFTERMATH) / step)
     else:
         total = math.ceil(check.positive("duration", duration) / step - 1e-9)
-        batch = new_batch(steps.swing, steps.kicks, seed, 0, 1)
+        batch = new_batch(steps.matrices, steps.kicks, seed, 0, 1)
         _run_to(total, steps, batch, through=False)
         split_time = float(event_time(batch.steps, step)[0]) if batch.steps[0] else None
 
@@ -128,7 +128,7 @@ def trajectory(
     clocks = np.arange(first, total + 1, math.ceil((total - first + 1) / _MOST_POINTS))
     angle, frequency, fluctuation = np.zeros((3, len(clocks), len(system.sigma)))
     noisy = np.flatnonzero(system.sigma)
-    batch = new_batch(steps.swing, steps.kicks, seed, 0, 1)
+    batch = new_batch(steps.matrices, steps.kicks, seed, 0, 1)
     for row, clock in enumerate(clocks.tolist()):
         _run_to(clock, steps, batch, through=True)
         angle[row] = batch.lanes.angle[steps.position, 0]
@@ -156,9 +156,9 @@ def _step_after_split(system: System) -> float:
 
 
 def _run_to(clock: int, steps: Stepper, batch: Batch, through: bool) -> None:
-    stride = max(1, 1_000_000 // len(steps.swing.ends))  # short enough for Ctrl-C
+    stride = max(1, 1_000_000 // len(steps.matrices.ends))  # short enough for Ctrl-C
     while True:
         remaining = int(clock - batch.counters[CLOCK])
-        advance(steps.swing, steps.kicks, batch, min(remaining, stride), through)
+        advance(steps.matrices, steps.kicks, batch, min(remaining, stride), through)
         if remaining <= stride or batch.steps[0]:
             return

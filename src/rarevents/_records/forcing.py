@@ -17,7 +17,7 @@ _MOST_MISALIGNMENT = 0.1  # intervals; values that are further apart are not sim
 _LEAST_OVERLAP = 0.5  # of the longest series; if the sites share fewer times, that gets a warning
 
 
-class Record(NamedTuple):
+class Forcing(NamedTuple):
     """The measured fluctuation p at the noisy nodes, minus its mean."""
 
     sites: list[Site]
@@ -31,7 +31,7 @@ class Record(NamedTuple):
     origin: Ints | None  # (row, noisy node): the row of the one series that all nodes share
 
     @classmethod
-    def of(cls, grid: Grid, series: Placement, scale: Scale) -> "Record":
+    def of(cls, grid: Grid, series: Placement, scale: Scale) -> "Forcing":
         """Place the series at their nodes, and align them in time."""
         sites = placed(grid, series, scale)
         origin = None
@@ -148,7 +148,7 @@ def _sparsest(sites: list[Site]) -> str:
     return check.listing(f"{site.name} ({len(site.series.values):,})" for site in ranked[:3])
 
 
-def doubts_of_overlap(record: Record) -> list[str]:
+def doubts_of_overlap(record: Forcing) -> list[str]:
     """A warning if the gaps of some sites make most values of the others unusable."""
     longest = max(len(site.series.values) for site in record.sites)
     kept = len(record.time)

@@ -125,10 +125,10 @@ def cascade(
     loading = [protection.loading(state.angle)]
     while True:
         protection.open_first_circuit(opened[-1].line)
-        motion = _Motion(system, p, protection)
+        equations = _SwingODE(system, p, protection)
         begun = opened[-1].time
         start = state
-        for lapse, state, passed in motion.until_a_limit(start, duration - begun):
+        for lapse, state, passed in equations.until_a_limit(start, duration - begun):
             now = begun + lapse
             is_due = now > time[-1] + max(now, 0.2) / 100  # the course is kept to 1 % of its time
             if passed or is_due or now >= duration:
@@ -138,8 +138,8 @@ def cascade(
             break
         opened.append(passed._replace(time=now))
 
-    by_size = np.argsort(-np.bincount(motion.island), kind="stable")
-    islands: list[Ints] = [np.flatnonzero(motion.island == k) for k in by_size]
+    by_size = np.argsort(-np.bincount(equations.island), kind="stable")
+    islands: list[Ints] = [np.flatnonzero(equations.island == k) for k in by_size]
     imbalances = np.array([(grid.power + p)[nodes].sum() for nodes in islands])
     return Cascade(
         times=np.array([each.time for each in opened]),
@@ -233,7 +233,7 @@ class _Protection:
         return np.where(self.capacity > 0, loading, np.nan)
 
 
-class _Motion:
+class _SwingODE:
     """The swing equations on the circuits that are closed.
 
     The solver's state y has the readings first, where they add nothing to the factors of its

@@ -10,32 +10,32 @@ import numpy as np
 
 from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.system import System, largest_jumps, limits
-from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint
-from rarevents._paper.reductions.search import widened
+from rarevents._paper.reductions.folds import ACTION_RANGE, Failure
+from rarevents._paper.reductions.search import equivalent_sigma
 from rarevents._paper.reductions.sensitivity import noise_patterns
 
-from .relay import reading_cost
+from .relay import reading_rate_function
 from .ringing import PROBES
-from .transfer import Response
+from .transfer import LinearResponse
 from .trips import trips_of_line
 
 _SAFETY = 3.0  # on a variance that random patterns estimate
 _LEAST_GAIN = 0.5  # of the action, for an overshoot to count as a failure mode of its own
 
 
-def overshoots(system: System, action: float) -> Iterator[FailurePoint]:
+def overshoots(system: System, action: float) -> Iterator[Failure]:
     """Those that may matter beside a failure mode of this action, with their lower action."""
     network = system.grid._network
-    cost = reading_cost(system)
-    response = Response(system)
+    rate_function = reading_rate_function(system)
+    response = LinearResponse(system)
     noisy = system.sigma > 0
     rest = system.grid.operating_point()
     lag = system.relay_time or 0.0
     limit = limits(system)
-    sigma = widened(cost, action + ACTION_RANGE)
+    sigma = equivalent_sigma(rate_function, action + ACTION_RANGE)
     spare = np.maximum(limit - np.abs(network.across(rest)), 1e-9)
     # The variance of the response to all nodes at which a line comes within the window
-    needed = spare**2 / (2 * cost.unit_variance * (action + ACTION_RANGE))
+    needed = spare**2 / (2 * rate_function.unit_variance * (action + ACTION_RANGE))
     probed = np.zeros(len(limit))
     for forcing in noise_patterns(sigma, PROBES).T:
         checkpoint()
@@ -53,10 +53,10 @@ def overshoots(system: System, action: float) -> Iterator[FailurePoint]:
             continue
         for trip in trips_of_line(system, line):
             distance = network.across(trip.angle - rest)[line]
-            plain = cost.cheapest(slow, distance)
-            sudden = cost.cheapest(felt, distance)
+            plain = rate_function.likeliest_momentum(slow, distance)
+            sudden = rate_function.likeliest_momentum(felt, distance)
             if sudden is None:
                 continue
-            lowered = float(cost.actions(sudden).sum())
-            if plain is None or lowered < cost.actions(plain).sum() - _LEAST_GAIN:
+            lowered = float(rate_function.actions(sudden).sum())
+            if plain is None or lowered < rate_function.actions(plain).sum() - _LEAST_GAIN:
                 yield trip._replace(momentum=sudden, action=min(lowered, trip.action))

@@ -14,7 +14,7 @@ from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import factorize
 from rarevents._paper.model.system import System, largest_jumps, limits
-from rarevents._paper.reductions.folds import FailurePoint
+from rarevents._paper.reductions.folds import Failure
 from rarevents._paper.reductions.search import folds_within, likeliest_failures
 from rarevents._paper.reductions.sensitivity import noise_patterns
 
@@ -95,7 +95,7 @@ def sweeps_to_balance(system: System) -> int:
 
 def swings_are_negligible(
     system: System,
-    trips: list[FailurePoint],
+    trips: list[Failure],
     largest_action: float,
 ) -> bool:
     """Whether relays that read the flows in balance trip as often as those that see them swing.
@@ -109,7 +109,7 @@ def swings_are_negligible(
         scale = min(largest_action / trip.action, 1)
         change = swings.power - 1
         squares = swings.omega**2
-        separate = np.sqrt(np.pi * scale * swings.pace * swings.relay_time)
+        separate = np.sqrt(np.pi * scale * swings.variance_rate * swings.relay_time)
         of_speed = swings.spread(change * squares) / swings.spread(squares)
         of_level = scale * swings.widening * swings.spread(change)
         error = (abs(of_speed) * separate / (1 + separate) + abs(of_level)) / 2

@@ -12,7 +12,7 @@ from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import (
     PULSE_SPACING,
-    Cost,
+    RateFunction,
     action_rate,
     noise_groups,
     pulse_ages,
@@ -41,7 +41,7 @@ def memory_of(system: System) -> float:
     return max(system.correlation_time, system.relay_time or 0)
 
 
-class ReadingCost(Cost):
+class ReadingRateFunction(RateFunction):
     """The same for p as a relay that lags sees it.
 
     A reading peaks when it meets the flow, so on the likeliest way p equals y at the trip.
@@ -80,7 +80,7 @@ class ReadingCost(Cost):
         """The furthest that p goes at each node on the way, which is before the reading peaks."""
         times = self.correlation_time, self.relay_time
         ages, weights = pulse_ages(*times, PULSE_SPACING)
-        forcings = self.each(
+        forcings = self.at_nodes(
             lambda noise, j: noise.cgf(j, 1), np.outer(relay_pulse(*times, ages), momentum)
         )
         course = self.sigma * (fading(ages, self.correlation_time) * weights @ forcings)
@@ -90,16 +90,16 @@ class ReadingCost(Cost):
         self, function: Callable[[Noise, Floats], Floats], momentum: Floats, power: int
     ) -> Floats:
         """∫ h^power function(noise, σλh) du"""
-        values = self.each(function, np.multiply.outer(self._heights, momentum))
+        values = self.at_nodes(function, np.multiply.outer(self._heights, momentum))
         return np.tensordot(self._durations * self._heights**power, values, 1)
 
 
-def reading_cost(system: System) -> Cost:
+def reading_rate_function(system: System) -> RateFunction:
     """The cost of what the system's relays read."""
     if not system.relay_time:
-        return Cost.of(system)
+        return RateFunction.of(system)
     groups = list(noise_groups(system))
-    return ReadingCost(groups, system.sigma, system.correlation_time, system.relay_time)
+    return ReadingRateFunction(groups, system.sigma, system.correlation_time, system.relay_time)
 
 
 @lru_cache

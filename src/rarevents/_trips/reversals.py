@@ -20,12 +20,12 @@ from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import (
     injected,
+    line_mode,
     needed_response,
     noise_patterns,
-    opening,
 )
 
-from .relay import reading_cost
+from .relay import reading_rate_function
 
 _PROBES = 128  # patterns of noise from which the variance of every flow is estimated
 _AT_REST = np.linspace(0, 5, 21)  # the values of F for which the saving is worked out
@@ -53,18 +53,18 @@ def reversal(system: System, action: float) -> Reversal | None:
     # A relay that is not slow saves less.
     saving *= system.relay_time / time * system.relay_time / (system.relay_time + time)
 
-    cost = reading_cost(system)
+    rate_function = reading_rate_function(system)
     needed = needed_response(grid, limit)
     candidates = (limit < np.pi) & (np.expm1(saving.clip(max=1)) > LARGEST_MISSED_RATE)
     found = []
     for line in np.flatnonzero(candidates).tolist():
         checkpoint()
-        mode, spring = opening(grid, stiffness, line)
+        mode, spring = line_mode(grid, stiffness, line)
         own = np.inf  # the action of this line, in the likelier direction
         for sign, change in zip((1, -1), needed[line], strict=True):
-            momentum = cost.cheapest(sign * mode, spring * change)
+            momentum = rate_function.likeliest_momentum(sign * mode, spring * change)
             if momentum is not None:
-                own = min(own, cost.actions(momentum).sum())
+                own = min(own, rate_function.actions(momentum).sum())
         lowered = max(min(own - action, 1e300), 0) - saving[line]
         missed_rate = np.exp(min(-lowered, 1)) * -np.expm1(-saving[line])
         if missed_rate > LARGEST_MISSED_RATE:

@@ -22,7 +22,7 @@ from rarevents._base.checks import Floats
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.reductions.action import pulse_ages
 
-from .relay import ReadingCost, fading, relay_pulse
+from .relay import ReadingRateFunction, fading, relay_pulse
 
 _SIZES = 49  # to which a longer table of jumps is thinned; the action keeps the whole table
 _AGE_SPACING = 0.08  # of the logarithm
@@ -45,10 +45,12 @@ class Crossing(NamedTuple):
         cls, noise: Noise, strength: float, correlation_time: float, relay_time: float, limit: float
     ) -> "Crossing":
         groups = [(noise, np.array([0]))]
-        cost = ReadingCost(groups, np.array([strength]), correlation_time, relay_time)
-        momenta = cost.cheapest(np.ones(1), limit)
+        rate_function = ReadingRateFunction(
+            groups, np.array([strength]), correlation_time, relay_time
+        )
+        momenta = rate_function.likeliest_momentum(np.ones(1), limit)
         assert momenta is not None, "the search has reached this limit"
-        action = float(cost.actions(momenta)[0])
+        action = float(rate_function.actions(momenta)[0])
         times = correlation_time, relay_time
         return cls(_thinned(noise), strength, *times, limit, float(momenta[0]), action)
 

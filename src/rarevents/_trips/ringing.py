@@ -17,7 +17,7 @@ from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import needed_response, noise_patterns
 
-from .transfer import Filter, Response
+from .transfer import LinearResponse, TransferFunction
 
 PROBES = 12  # patterns of noise that shortlist the lines
 _SHORTLIST = 16  # lines, whose variance is then worked out exactly
@@ -34,7 +34,7 @@ def ringing(system: System, action: float) -> Ringing | None:
     """The likeliest such line, if it may matter beside a failure mode of this action."""
     grid = system.grid
     lightly_damped = np.any(grid.inertia >= system.correlation_time * grid.damping + 1e-300)
-    response = Response(system)
+    response = LinearResponse(system)
     found = []
     if system.trip_at:
         found.append(_likeliest(system, response, limits(system), action))
@@ -44,7 +44,9 @@ def ringing(system: System, action: float) -> Ringing | None:
     return min(filter(None, found), default=None)
 
 
-def _likeliest(system: System, response: Response, limit: Floats, action: float) -> Ringing | None:
+def _likeliest(
+    system: System, response: LinearResponse, limit: Floats, action: float
+) -> Ringing | None:
     grid, time = system.grid, system.correlation_time
     needed = needed_response(grid, limit).min(axis=1)
     rated = limit < np.pi
@@ -52,7 +54,7 @@ def _likeliest(system: System, response: Response, limit: Floats, action: float)
     # The variance of a line's angle, or of its reading, for the gain 1
     unit = np.where(rated, time**2 / (time + lag), time) / 2
 
-    def variances(each: Filter, relayed: np.ndarray) -> Floats:
+    def variances(each: TransferFunction, relayed: np.ndarray) -> Floats:
         """Without the swings and with them, in that unit."""
         checkpoint()
         swinging = each.variance(time, 0.0)

@@ -16,11 +16,11 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 from rarevents._base.checks import Floats
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.folds import FailurePoint
+from rarevents._paper.reductions.folds import Failure
 from rarevents._paper.reductions.splits import Split, Trip
 
-from .relay import reading_cost
-from .transfer import Filter, Response
+from .relay import reading_rate_function
+from .transfer import LinearResponse, TransferFunction
 
 # Pickands's constant is a mean over so many fixed paths, each with so many points over a span.
 _PATHS = 96
@@ -33,46 +33,50 @@ MISSED_PEAK = 0.5826
 class Swings(NamedTuple):
     """The response of the line of one trip, to the noise of all nodes together."""
 
-    filter: Filter  # its outputs are scaled so that the squares of their gains add up to 1
+    transfer: (
+        TransferFunction  # its outputs are scaled so that the squares of their gains add up to 1
+    )
     omega: Floats  # rad/s
-    pace: float  # (λ s)², per second
+    variance_rate: float  # (λ s)², per second
     widening: float  # the variance of y on the way to the limit, over that at rest
     correlation_time: float
     relay_time: float
 
     @classmethod
-    def of(cls, system: System, trip: Trip | Split | FailurePoint) -> "Swings":
+    def of(cls, system: System, trip: Trip | Split | Failure) -> "Swings":
         """Of a trip, or of a split at which a weak line reaches π, which no relay delays."""
         network = system.grid._network
-        if isinstance(trip, FailurePoint):
+        if isinstance(trip, Failure):
             line, relayed = trip.line, trip.trip
         elif isinstance(trip, Trip):
             line, relayed = int(network.lines_joining(trip.line)), True
         else:
             line, relayed = int(np.abs(network.across(trip.angle)).argmax()), False
-        found = Response(system, trip.angle).of_line(line)
+        found = LinearResponse(system, trip.angle).of_line(line)
         outputs = system.sigma[system.sigma > 0, None] * found.outputs
         outputs /= np.linalg.norm(found._replace(outputs=outputs).gain)
         relay_time = system.relay_time if relayed and system.relay_time else 0.0
-        pace = float(np.sum((system.sigma * trip.momentum) ** 2))
+        variance_rate = float(np.sum((system.sigma * trip.momentum) ** 2))
         widening = 1.0
         if relay_time:
-            cost = reading_cost(system)
-            at_rest = cost.unit_variance * system.sigma**2
-            widening = float(trip.mode**2 @ cost.variance(trip.momentum) / (trip.mode**2 @ at_rest))
+            rate_function = reading_rate_function(system)
+            at_rest = rate_function.unit_variance * system.sigma**2
+            widening = float(
+                trip.mode**2 @ rate_function.variance(trip.momentum) / (trip.mode**2 @ at_rest)
+            )
         omega = found.frequencies(0.01 / max(system.correlation_time, relay_time))
         scaled = found._replace(outputs=outputs)
-        return cls(scaled, omega, pace, widening, system.correlation_time, relay_time)
+        return cls(scaled, omega, variance_rate, widening, system.correlation_time, relay_time)
 
     @property
     def power(self) -> Floats:
         """|H|² of the grid alone, at omega."""
-        return self.filter.power(self.omega)
+        return self.transfer.power(self.omega)
 
     @property
     def overshoot(self) -> float:
         """The share by which a reading passes its new steady value after a sudden step."""
-        return float(np.linalg.norm(self.filter.peak(self.relay_time)) - 1)
+        return float(np.linalg.norm(self.transfer.peak(self.relay_time)) - 1)
 
     @property
     def share_of_overshoot(self) -> float:
@@ -82,12 +86,12 @@ class Swings(NamedTuple):
     def spread(self, weights: Floats) -> float:
         """λ² times the variance of the part of the reading that has these weights at omega."""
         spectrum = self._through_relay(self.omega) / (self.omega**2 + self.correlation_time**-2)
-        return float(self.pace * np.trapezoid(weights * spectrum, self.omega) / np.pi)
+        return float(self.variance_rate * np.trapezoid(weights * spectrum, self.omega) / np.pi)
 
     def log_time_factor(self) -> float:
         """ln of the mean time with the swings over that of a grid which follows p at once."""
         step, power = _SPAN / _POINTS, self.power
-        omega = 2 * np.pi * rfftfreq(_POINTS, step) * self.pace
+        omega = 2 * np.pi * rfftfreq(_POINTS, step) * self.variance_rate
         relay = self._through_relay(omega)
         swinging = _pickands(relay * np.interp(omega, self.omega, power))
         steady = _pickands(relay) if self.relay_time else _pickands_of_walk()

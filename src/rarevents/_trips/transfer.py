@@ -35,7 +35,7 @@ _SHORTEST_LAG = 1e-12  # seconds: that of a mode with neither inertia nor dampin
 _LEAST_DAMPING_RATIO = 1e-9  # keeps the variance of an undamped mode finite
 
 
-class Filter(NamedTuple):
+class TransferFunction(NamedTuple):
     """From one forcing to several outputs, whose c_k are the rows of `outputs @ weights`."""
 
     outputs: Floats  # (output, pattern of motion)
@@ -47,7 +47,7 @@ class Filter(NamedTuple):
         """H(0) of each output."""
         return self.outputs @ self.weights.sum(axis=1).real
 
-    def slower_than(self, seconds: float) -> "Filter":
+    def slower_than(self, seconds: float) -> "TransferFunction":
         """Without the modes that follow a forcing within that time."""
         return self._replace(weights=np.where(np.abs(self.lags) > seconds, self.weights, 0))
 
@@ -104,7 +104,7 @@ class _Modes(NamedTuple):
     lags: Complexes
 
 
-class Response:
+class LinearResponse:
     """The swing equations, linearized at the operating point or at another stable `angle`."""
 
     def __init__(self, system: System, angle: Floats | None = None) -> None:
@@ -112,15 +112,15 @@ class Response:
         self._network = system.grid._network
         self._angle = system.grid.operating_point() if angle is None else angle
 
-    def of_line(self, line: int) -> Filter:
+    def of_line(self, line: int) -> TransferFunction:
         """The angle across one line. The outputs are its responses to p at the noisy nodes."""
         basis, weights, lags = self._respond(self._dipoles(np.array([line]))[:, 0])
-        return Filter(basis[self._system.sigma > 0], weights, lags)
+        return TransferFunction(basis[self._system.sigma > 0], weights, lags)
 
-    def to_forcing(self, forcing: Floats) -> Filter:
+    def to_forcing(self, forcing: Floats) -> TransferFunction:
         """One pattern of p. The outputs are the angles across all lines."""
         basis, weights, lags = self._respond(forcing)
-        return Filter(self._network.across(basis), weights, lags)
+        return TransferFunction(self._network.across(basis), weights, lags)
 
     def static_shapes(self, lines: Ints, weight: Floats) -> tuple[Floats, Floats]:
         """For each line, the slow motion that opens it by 1, and the stiffness against that.

@@ -8,10 +8,10 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.warnings import ApproximationWarning, warn
 from rarevents._paper.model.system import System, limits
-from rarevents._paper.reductions.folds import FailurePoint, NoFoldError, trip_of_line
+from rarevents._paper.reductions.folds import Failure, NoFoldError, trip_of_line
 from rarevents._paper.reductions.splits import Trip, ranked
 
-from .relay import reading_cost
+from .relay import reading_rate_function
 from .reversals import reversal
 
 _LARGEST_SAVING = 1  # of the action by a flow that changes direction, before a rank is doubtful
@@ -66,10 +66,10 @@ def trips(system: System, count: int = 3) -> list[Trip]:
     return found
 
 
-def trips_of_line(system: System, line: int) -> Iterator[FailurePoint]:
+def trips_of_line(system: System, line: int) -> Iterator[Failure]:
     """In both directions, unless the grid folds on the way."""
     for limit in limits(system)[line] * np.array([1, -1]):
         with contextlib.suppress(NoFoldError):
-            trip = trip_of_line(system.grid, reading_cost(system), line, limit)
+            trip = trip_of_line(system.grid, reading_rate_function(system), line, limit)
             if trip is not None:
                 yield trip

@@ -14,7 +14,7 @@ bifurcation), and the grid splits; or a line reaches its limit, and trips. `pred
    `reversals` look for failures that slow theory does not list, and `extrapolation` compares the
    event with the record behind a fitted noise.
 
-The search holds a failure mode as a `FailurePoint`, and the user gets it as a `Split` or a `Trip`.
+The search holds a failure mode as a `Failure`, and the user gets it as a `Split` or a `Trip`.
 Its *mode* is a vector: the motion of the angles in that failure. Its *momentum* is the gradient of
 the action with respect to p. To *open* a line here means to widen the angle across it.
 

@@ -33,15 +33,15 @@ class Curvature(NamedTuple):
         grid, mode = system.grid, split.mode
         network = grid._network
         across = network.across(split.angle)
-        stretch = network.across(mode)
-        cost = cost_of(system, split)
-        spread = np.sqrt(cost.variance(split.momentum))
+        mode_across = network.across(mode)
+        rate_function = cost_of(system, split)
+        spread = np.sqrt(rate_function.variance(split.momentum))
         normal = spread * mode / np.linalg.norm(spread * mode)
-        weight = network.capacity * np.sin(across) * stretch
+        weight = network.capacity * np.sin(across) * mode_across
         # A spring across the leading line makes the Laplacian regular, and is never stretched by
         # a step along the surface.
         springs = np.full(len(across), 1e-9)  # for lines in series that fold together
-        springs[np.argmax(np.abs(stretch))] = 2
+        springs[np.argmax(np.abs(mode_across))] = 2
         held = Stiffness(network, network.capacity * (np.cos(across) + springs))
 
         def tangent(z: Floats) -> Floats:
@@ -51,7 +51,9 @@ class Curvature(NamedTuple):
             """Q z"""
             moved = network.across(held.solve(injected(grid, spread[:, None] * tangent(z))))
             if is_fold(system.grid, split):  # at a limit the mode is not free to move
-                moved -= np.outer(stretch, (weight * stretch) @ moved) / (weight @ stretch**2)
+                moved -= np.outer(mode_across, (weight * mode_across) @ moved) / (
+                    weight @ mode_across**2
+                )
             back = held.solve(network.incidence.T @ (weight[:, None] * moved))
             return tangent(spread[:, None] * (back - np.average(back, 0, grid.damping)))
 
@@ -63,7 +65,7 @@ class Curvature(NamedTuple):
         basis[noisy] = np.linalg.qr(basis[noisy])[0]
         momentum = momentum_along_mode(split)
         # The bending acts on p before a relay has smoothed it.
-        momentum *= system.correlation_time / (2 * cost.unit_variance)
+        momentum *= system.correlation_time / (2 * rate_function.unit_variance)
         bends, vectors = np.linalg.eigh(momentum * basis.T @ bent(basis))
         return cls(bends, basis @ vectors, spread)
 

@@ -12,7 +12,7 @@ from scipy.special import dawsn, erfcx
 
 from rarevents._base.checks import Floats
 from rarevents._paper.model.noise import Noise
-from rarevents._paper.reductions.action import Cost
+from rarevents._paper.reductions.action import RateFunction
 
 _LARGEST_ACTION = 120.0  # that the mesh resolves
 # The finest mesh has so many cells for each factor e in probability, within these bounds. The cost
@@ -28,12 +28,12 @@ def log_passage_time(
     noise: Noise, strength: float, correlation_time: float, threshold: float
 ) -> float:
     """The logarithm of the mean first-passage time in seconds."""
-    cost = Cost.single(noise, strength, correlation_time)
-    momentum = cost.cheapest(np.ones(1), threshold)
+    rate_function = RateFunction.single(noise, strength, correlation_time)
+    momentum = rate_function.likeliest_momentum(np.ones(1), threshold)
     if momentum is None:
         return np.inf
-    action = float(cost.actions(momentum)[0])
-    if cost.gaussian or action > _LARGEST_ACTION:
+    action = float(rate_function.actions(momentum)[0])
+    if rate_function.gaussian or action > _LARGEST_ACTION:
         return _log_siegert(np.sqrt(action)) + np.log(correlation_time)
     # The mesh starts where q is far too rare to matter, but not further out than it need be.
     spread = strength * np.sqrt(correlation_time / 2)
@@ -45,7 +45,7 @@ def log_passage_time(
     # serves the better, the larger the action is.
     smallest = np.clip(action / 8, 1, 3) * threshold / cells
     times = [
-        _log_chain_time(cost, momentum[0], threshold, depth, k * cells, smallest)
+        _log_chain_time(rate_function, momentum[0], threshold, depth, k * cells, smallest)
         for k in _REFINEMENTS
     ]
     # Richardson extrapolation. The error is of second order with diffusion, and of first without.
@@ -61,11 +61,16 @@ def _log_siegert(y: float) -> float:
 
 
 def _log_chain_time(
-    cost: Cost, momentum: float, threshold: float, depth: float, cells: int, smallest: float
+    rate_function: RateFunction,
+    momentum: float,
+    threshold: float,
+    depth: float,
+    cells: int,
+    smallest: float,
 ) -> float:
     """The same for a Markov chain with `cells` steps from 0 to the threshold."""
-    noise, _ = cost.groups[0]
-    strength = cost.sigma[0]
+    noise, _ = rate_function.groups[0]
+    strength = rate_function.sigma[0]
     step = threshold / cells
     origin = min(int(depth / step) + 1, 8 * cells)
     q = step * np.arange(-origin, cells)
@@ -84,12 +89,12 @@ def _log_chain_time(
     spectrum = np.bincount(targets, target_rates, 2 * count + 1).astype(float)  # rates by length
     spectrum[count] = 0
     diffusion = variance - rates @ (jumps**2 + share * (1 - share))
-    drift = -q / step / cost.correlation_time - rates @ jumps
+    drift = -q / step / rate_function.correlation_time - rates @ jumps
     # Where jumps leave too little diffusion, steps along the drift add some of their own. The rate
     # down is therefore set so that the chain's Hamiltonian is exact on the optimal path.
     up = np.maximum((diffusion + drift) / 2, drift.clip(min=0))
     momenta = np.linspace(0, momentum, 200)[:, None]
-    on_path = np.interp(q, cost.fluctuation(momenta)[:, 0], momenta[:, 0])
+    on_path = np.interp(q, rate_function.fluctuation(momenta)[:, 0], momenta[:, 0])
     tilt = step * on_path.clip(min=1e-6 * momentum)
     # That includes the higher cumulants of the jumps that are too small for the mesh to get right.
     x = step * momenta  # per cell

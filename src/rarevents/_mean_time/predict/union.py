@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from rarevents._base.checks import Floats
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.action import Cost
+from rarevents._paper.reductions.action import RateFunction
 from rarevents._paper.reductions.splits import Split, Trip, cost_of, momentum_along_mode
 from rarevents._trips.relay import memory_of
 
@@ -59,8 +59,10 @@ def union(system: System, failures: list[FailureMode]) -> Union:
     for rank, failure in enumerate(ranked[1:], 1):
         # The earlier planes, moved by their own corrections relative to those of this one
         shifts = (extras[:rank] - failure.extra_action) / momenta[:rank]
-        cost = cost_of(system, failure.surface)
-        shares[order[rank]] = _own_share(cost, failure, modes[:rank], levels[:rank] + shifts)
+        rate_function = cost_of(system, failure.surface)
+        shares[order[rank]] = _own_share(
+            rate_function, failure, modes[:rank], levels[:rank] + shifts
+        )
 
     # The variance of p grows from rest as 1 − exp(−2αt), so the action exceeds its final value S by
     # about S exp(−2αt). The start lasts until that excess is 1/2. Each T_i includes it, but it
@@ -74,7 +76,9 @@ def union(system: System, failures: list[FailureMode]) -> Union:
     return Union(float(np.logaddexp(-log_rate, log_start)), log_times, start)
 
 
-def _own_share(cost: Cost, failure: FailureMode, modes: Floats, levels: Floats) -> float:
+def _own_share(
+    rate_function: RateFunction, failure: FailureMode, modes: Floats, levels: Floats
+) -> float:
     """The share of a failure's events at which no mode · p is beyond its level.
 
     Round the likeliest event, p = fluctuation + spread z with z of variance 1. The density of the
@@ -95,15 +99,15 @@ def _own_share(cost: Cost, failure: FailureMode, modes: Floats, levels: Floats) 
 
     width = np.linalg.norm(aside, axis=1).clip(min=1e-9)
     covered = ndtr((cosines / max(steepness, 1) - gaps) / width) - ndtr(-levels / lengths)
-    matters = covered > _NEGLIGIBLE if cost.gaussian else cosines > _LEAST_COSINE
+    matters = covered > _NEGLIGIBLE if rate_function.gaussian else cosines > _LEAST_COSINE
     near = np.flatnonzero(matters)[np.argsort(-covered[matters])[:_MOST_NEIGHBOURS]]
     if not len(near):
         return 1.0
-    if cost.gaussian:
+    if rate_function.gaussian:
         depth, sideways = _gaussian_events(steepness, aside[near])
         weights = np.ones(len(depth))
     else:
-        projected = _projections(cost, failure, np.vstack([normal, aside[near]]))
+        projected = _projections(rate_function, failure, np.vstack([normal, aside[near]]))
         depth, sideways = projected[:, 0], projected[:, 1:]
         weights = np.where(depth > 0, np.exp(-steepness * np.abs(depth)), 0)
     own = np.all(np.outer(depth, cosines[near]) + sideways < gaps[near], axis=1)
@@ -117,7 +121,7 @@ def _gaussian_events(distance: float, directions: Floats) -> tuple[Floats, Float
     return depth, _correlated(normal, directions)
 
 
-def _projections(cost: Cost, failure: FailureMode, directions: Floats) -> Floats:
+def _projections(rate_function: RateFunction, failure: FailureMode, directions: Floats) -> Floats:
     """Of z on these directions, by (point, direction), for noise tilted towards the failure."""
     random = np.random.default_rng(0)
     weight = np.abs(directions).max(axis=0)
@@ -125,7 +129,7 @@ def _projections(cost: Cost, failure: FailureMode, directions: Floats) -> Floats
     rest = np.delete(directions, jumping, axis=1)
     projected = _correlated(random.standard_normal((_POINTS_WITH_JUMPS, len(directions))), rest)
     for node in jumping.tolist():
-        z = cost.draws(node, failure.surface.momentum[node], _POINTS_WITH_JUMPS, random)
+        z = rate_function.draws(node, failure.surface.momentum[node], _POINTS_WITH_JUMPS, random)
         projected += np.outer(z, directions[:, node])
     return projected
 

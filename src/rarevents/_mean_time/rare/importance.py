@@ -7,13 +7,13 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.action import Cost
-from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint, on_ray
+from rarevents._paper.reductions.action import RateFunction
+from rarevents._paper.reductions.folds import ACTION_RANGE, Failure, on_ray
 from rarevents._paper.simulation.step_size import Step
 from rarevents._trips.relay import memory_of
 from rarevents._trips.trips import trips_of_line
 
-from .rounds import ObservedFailure, Rounds, failures_in
+from .rounds import Rounds, WindowEnd, ends_of
 from .tilts import Guide, Tilt, Timing
 from .windows import Outcome, Setup
 
@@ -91,7 +91,7 @@ def importance_estimate(
     while True:
         outcome = rounds.run(setup, count)
         weights = np.exp(outcome.log_weight + action)  # near 1, so that their squares fit a float
-        tally = tally.plus(weights, outcome.events.event, 2 * len(setup.swing.ends))
+        tally = tally.plus(weights, outcome.events.event, 2 * len(setup.matrices.ends))
 
         if tally.efficiency < _POOR and adaptations < _MOST_ADAPTATIONS:
             adaptations += 1
@@ -157,8 +157,8 @@ def _with_added_tilts(system: System, setup: Setup, outcome: Outcome) -> Setup |
     heaviest = np.argsort(-outcome.log_weight)[:_HEAVIEST]
     heaviest = heaviest[np.isfinite(outcome.log_weight[heaviest])]
     added: list[Tilt] = []
-    for failure in failures_in(system, outcome.events, heaviest):
-        point = _point_on_surface(system, failure)
+    for end in ends_of(system, outcome.events, heaviest):
+        point = _point_on_surface(system, end)
         if point is None:
             continue
         tilt = Tilt.of(system, Guide.of(system, point), setup.timing)
@@ -176,10 +176,10 @@ def _with_added_tilts(system: System, setup: Setup, outcome: Outcome) -> Setup |
     return setup._replace(tilts=setup.tilts + added, shares=shares / shares.sum())
 
 
-def _point_on_surface(system: System, failure: ObservedFailure) -> FailurePoint | None:
-    if not failure.is_trip:
-        return on_ray(system.grid, Cost.of(system), failure.fluctuation)
-    for trip in trips_of_line(system, failure.line):
-        if trip.mode @ failure.fluctuation > 0:
+def _point_on_surface(system: System, end: WindowEnd) -> Failure | None:
+    if not end.is_trip:
+        return on_ray(system.grid, RateFunction.of(system), end.fluctuation)
+    for trip in trips_of_line(system, end.line):
+        if trip.mode @ end.fluctuation > 0:
             return trip
     return None

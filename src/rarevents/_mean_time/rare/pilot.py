@@ -11,21 +11,21 @@ from rarevents._base.checks import Floats
 from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.driven_kernel import Events
 from rarevents._paper.model.system import System, with_gaussian_noise
-from rarevents._paper.reductions.action import Cost
+from rarevents._paper.reductions.action import RateFunction
 from rarevents._paper.reductions.folds import (
-    FailurePoint,
+    Failure,
     NoFoldError,
     fold_from_line,
     fold_from_ray,
     is_known,
 )
-from rarevents._paper.reductions.search import widened
+from rarevents._paper.reductions.search import equivalent_sigma
 from rarevents._paper.simulation.step_size import Step
-from rarevents._trips.relay import memory_of, reading_cost
+from rarevents._trips.relay import memory_of, reading_rate_function
 from rarevents._trips.trips import trips_of_line
 
 from .plan import by_action, is_rare
-from .rounds import ObservedFailure, Rounds, failures_in
+from .rounds import Rounds, WindowEnd, ends_of
 from .tilts import Guide, Tilt, Timing
 from .windows import Setup
 
@@ -59,69 +59,69 @@ def with_missed_modes(
 
 def _with_strong_noise(system: System, guide: Guide, strength: float) -> System:
     """It is Gaussian, and gives the guide's failure mode an action of about 2 / strength."""
-    cost = reading_cost(system) if guide.point.trip else Cost.of(system)
-    sigma = widened(cost, guide.action) * np.sqrt(strength * guide.action / 2)
+    rate_function = reading_rate_function(system) if guide.point.trip else RateFunction.of(system)
+    sigma = equivalent_sigma(rate_function, guide.action) * np.sqrt(strength * guide.action / 2)
     return with_gaussian_noise(system, sigma)
 
 
-def unlisted_failures(
-    system: System, known: list[FailurePoint], events: Events
-) -> list[FailurePoint]:
+def unlisted_failures(system: System, known: list[Failure], events: Events) -> list[Failure]:
     """The modes behind those failures that none of the `known` ones accounts for."""
     modes = _KnownModes(system, known)
     traced: set[tuple[int, bool]] = set()
-    for failure in failures_in(system, events, np.flatnonzero(events.step >= 0)):
-        if (failure.line, failure.is_trip) in traced or modes.explain(failure):
+    for end in ends_of(system, events, np.flatnonzero(events.step >= 0)):
+        if (end.line, end.is_trip) in traced or modes.explain(end):
             continue
         checkpoint()
-        traced.add((failure.line, failure.is_trip))
-        if failure.is_trip:
-            for trip in trips_of_line(system, failure.line):
+        traced.add((end.line, end.is_trip))
+        if end.is_trip:
+            for trip in trips_of_line(system, end.line):
                 modes.add(trip)
         else:
-            _trace_split(system, failure, modes)
+            _trace_split(system, end, modes)
     return modes.points[len(known) :]
 
 
 class _KnownModes:
-    def __init__(self, system: System, points: list[FailurePoint]) -> None:
+    def __init__(self, system: System, points: list[Failure]) -> None:
         self._across = system.grid._network.across
-        self.points: list[FailurePoint] = []
-        self.stretches: list[Floats] = []  # by which each mode opens each line
+        self.points: list[Failure] = []
+        self.modes_across: list[Floats] = []  # by which each mode opens each line
         for point in points:
             self.add(point)
 
-    def add(self, point: FailurePoint) -> None:
+    def add(self, point: Failure) -> None:
         self.points.append(point)
-        self.stretches.append(self._across(point.mode))
+        self.modes_across.append(self._across(point.mode))
 
-    def contain(self, point: FailurePoint) -> bool:
-        return is_known(self._across(point.mode), self.stretches)
+    def contain(self, point: Failure) -> bool:
+        return is_known(self._across(point.mode), self.modes_across)
 
-    def opening(self, line: int) -> list[FailurePoint]:
-        pairs = zip(self.points, self.stretches, strict=True)
-        return [point for point, stretch in pairs if abs(stretch[line]) > _OPENS]
+    def widening(self, line: int) -> list[Failure]:
+        pairs = zip(self.points, self.modes_across, strict=True)
+        return [point for point, mode_across in pairs if abs(mode_across[line]) > _OPENS]
 
-    def explain(self, failure: ObservedFailure) -> bool:
+    def explain(self, end: WindowEnd) -> bool:
         """A split is explained if p has nearly reached a fold whose mode opens its line."""
-        if failure.is_trip:
-            return any(point.trip and point.line == failure.line for point in self.points)
-        for point in self.opening(failure.line):
-            beyond = point.mode @ (failure.fluctuation - _NEARLY_THERE * point.fluctuation)
+        if end.is_trip:
+            return any(point.trip and point.line == end.line for point in self.points)
+        for point in self.widening(end.line):
+            beyond = point.mode @ (end.fluctuation - _NEARLY_THERE * point.fluctuation)
             if not point.trip and beyond > 0:
                 return True
         return False
 
 
-def _trace_split(system: System, failure: ObservedFailure, modes: _KnownModes) -> None:
+def _trace_split(system: System, end: WindowEnd, modes: _KnownModes) -> None:
     """Adds the folds that this split leads to."""
-    grid, cost = system.grid, Cost.of(system)
+    grid, rate_function = system.grid, RateFunction.of(system)
     try:
-        found = [fold_from_ray(grid, cost, failure.fluctuation, modes.stretches)]
-        if not modes.opening(failure.line):
+        found = [fold_from_ray(grid, rate_function, end.fluctuation, modes.modes_across)]
+        if not modes.widening(end.line):
             # Fast noise is gone by the time of the split, and then only the line tells.
             for sign in (1, -1):
-                found.append(fold_from_line(grid, cost, failure.line, sign, modes.stretches))
+                found.append(
+                    fold_from_line(grid, rate_function, end.line, sign, modes.modes_across)
+                )
     except NoFoldError as error:
         if not error.matters(min(point.action for point in modes.points)):
             return

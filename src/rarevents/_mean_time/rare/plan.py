@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rarevents._paper.model.system import System, largest_jumps
-from rarevents._paper.reductions.folds import ACTION_RANGE, FailurePoint
+from rarevents._paper.reductions.folds import ACTION_RANGE, Failure
 from rarevents._paper.reductions.search import TOO_RARE, likeliest_failures
 from rarevents._paper.simulation.step_size import Step, default_step
 from rarevents._trips.overshoots import overshoots
@@ -22,7 +22,7 @@ _LARGEST_BIAS = 0.007  # of the time step, as a share of the mean time
 
 
 class Plan(NamedTuple):
-    likeliest: FailurePoint  # by the action for slow noise
+    likeliest: Failure  # by the action for slow noise
     guides: list[Guide]  # one for each failure mode, by the action corrected for fast noise
     step: Step | None  # for the windows; None if the system is to be sampled directly
 
@@ -54,7 +54,7 @@ def _has_trips_by_jumps(system: System) -> bool:
     return bool(system.trip_at and largest_jumps(system).any())
 
 
-def _failure_modes(system: System) -> list[FailurePoint]:
+def _failure_modes(system: System) -> list[Failure]:
     # A search that fails on some line needs no warning here: the pilot run covers that line.
     points, _ = likeliest_failures(system)
     # Fast noise costs some folds more than others, and so can promote one from further down.

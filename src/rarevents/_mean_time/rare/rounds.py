@@ -44,7 +44,7 @@ class Rounds:
 
     def _compile(self, setup: Setup) -> None:
         no_kicks = np.zeros((0, len(setup.sigma), 1, LANES))
-        self._runner.compile(play, setup.swing, *at_rest(setup.swing, 1), 1.0, no_kicks, 0)
+        self._runner.compile(play, setup.matrices, *at_rest(setup.matrices, 1), 1.0, no_kicks, 0)
         self._runner.compile(normals, np.random.default_rng(0), (0,))
 
     def _outlook(self, setup: Setup, bundles: list[Windows]) -> Outlook:
@@ -70,7 +70,7 @@ def _joined(outcomes: list[Outcome]) -> Outcome:
     return Outcome(events, log_weight, np.hstack([each.credit for each in outcomes]))
 
 
-class ObservedFailure(NamedTuple):
+class WindowEnd(NamedTuple):
     """How one window ended."""
 
     fluctuation: Floats  # p at each node
@@ -78,11 +78,9 @@ class ObservedFailure(NamedTuple):
     is_trip: bool
 
 
-def failures_in(system: System, events: Events, windows: Ints) -> Iterator[ObservedFailure]:
+def ends_of(system: System, events: Events, windows: Ints) -> Iterator[WindowEnd]:
     for window in windows:
         fluctuation = np.zeros(len(system.sigma))
         fluctuation[system.sigma > 0] = events.fluctuation[window]
         event = events.event[window]
-        yield ObservedFailure(
-            fluctuation, int(line_of(system, event)), bool(tripped(system, event))
-        )
+        yield WindowEnd(fluctuation, int(line_of(system, event)), bool(tripped(system, event)))

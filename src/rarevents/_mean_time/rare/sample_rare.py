@@ -174,7 +174,7 @@ def sample_rare(
 def _directly(steps: Stepper, rtol: float, seed: int, runner: Runner) -> Estimate:
     """Add trajectories until their mean is accurate enough."""
     times: Floats = np.zeros(0)
-    by_event = np.zeros(2 * len(steps.swing.ends))
+    by_event = np.zeros(2 * len(steps.matrices.ends))
     count = max(_FEWEST_DIRECT, math.ceil(_SPARE / rtol**2))
     while True:
         more, events = run_to_splits(steps, seed, range(len(times), count), runner)

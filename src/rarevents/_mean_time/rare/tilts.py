@@ -17,8 +17,8 @@ from rarevents._base.checks import Floats
 from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.action import Cost, action_rate
-from rarevents._paper.reductions.folds import FailurePoint, at_half_turn
+from rarevents._paper.reductions.action import RateFunction, action_rate
+from rarevents._paper.reductions.folds import Failure, at_half_turn
 from rarevents._paper.reductions.normal_form import NormalForm
 from rarevents._trips.relay import relay_pulse
 
@@ -28,7 +28,7 @@ _LEADING = 4  # of the action: the failure modes within so much of the likeliest
 _MOST_DROPS = 1000  # in a correlation time; it bounds the number of blocks on a very stiff grid
 
 
-class _Motion(NamedTuple):
+class _ModeTimes(NamedTuple):
     """The times, in seconds, on which the angles move along one mode."""
 
     lag: float  # with which they follow q; it is g a / q at the failure
@@ -36,7 +36,7 @@ class _Motion(NamedTuple):
     memory: float  # in which they forget their state
 
     @classmethod
-    def of(cls, system: System, point: FailurePoint, form: NormalForm) -> "_Motion":
+    def of(cls, system: System, point: Failure, form: NormalForm) -> "_ModeTimes":
         travel = system.grid.damping * point.mode @ (point.angle - system.grid.operating_point())
         lag = float(abs(travel) / form.threshold)
         oscillation = math.sqrt(form.mass * lag / form.damping)
@@ -50,7 +50,7 @@ class _Motion(NamedTuple):
 class Guide(NamedTuple):
     """What theory expects of the way to one failure. Times are in seconds."""
 
-    point: FailurePoint
+    point: Failure
     action: float  # that of `point`, raised because the angles do not follow fast noise
     times: Floats
     course: Floats  # j at those times, in any unit
@@ -60,39 +60,39 @@ class Guide(NamedTuple):
     memory: float  # in which the angles forget their state
 
     @classmethod
-    def of(cls, system: System, point: FailurePoint) -> "Guide":
+    def of(cls, system: System, point: Failure) -> "Guide":
         form = NormalForm.of(system, point)
-        motion = _Motion.of(system, point, form)
+        mode_times = _ModeTimes.of(system, point, form)
         time = system.correlation_time
         if not (point.trip or at_half_turn(system.grid, point.angle)):
-            return _guide_to_fold(point, form, motion, time)
-        response_time = max(motion.lag, motion.oscillation, time / _MOST_DROPS)
+            return _guide_to_fold(point, form, mode_times, time)
+        response_time = max(mode_times.lag, mode_times.oscillation, time / _MOST_DROPS)
         if point.trip and system.relay_time and min(system.relay_time, time) > response_time:
-            return _guide_through_relay(point, time, system.relay_time, motion.memory)
+            return _guide_through_relay(point, time, system.relay_time, mode_times.memory)
 
         # Nothing lingers at a limit, so the response time of the angles is the only short time.
         times, course = _smooth_course(response_time, time)
         return cls(
             point=point,
-            action=_raised_action(point, form, 1 + motion.lag / time),
+            action=_raised_action(point, form, 1 + mode_times.lag / time),
             times=times,
             course=course,
             detail=response_time,
             drop=response_time,
             escape=response_time,
-            memory=motion.memory,
+            memory=mode_times.memory,
         )
 
 
-def _raised_action(point: FailurePoint, form: NormalForm, gaussian_factor: float) -> float:
+def _raised_action(point: Failure, form: NormalForm, gaussian_factor: float) -> float:
     """The action if p must reach a level that costs Gaussian noise `gaussian_factor` times more."""
     power = form.momentum * form.threshold / (2 * point.action)  # 1 for Gaussian noise
     return point.action * gaussian_factor**power
 
 
-def _guide_to_fold(point: FailurePoint, form: NormalForm, motion: _Motion, time: float) -> Guide:
+def _guide_to_fold(point: Failure, form: NormalForm, mode_times: _ModeTimes, time: float) -> Guide:
     """The tilt drops in the time that damping or inertia holds the angle near the fold."""
-    lag, oscillation, memory = motion
+    lag, oscillation, memory = mode_times
     by_damping = (lag**2 * (lag + time / 2)) ** (1 / 3)
     by_inertia = (oscillation**4 * (oscillation + time / 2)) ** (1 / 5)
     drop = max(by_damping, by_inertia, 1e-6 * time)  # massless nodes would take no time
@@ -117,9 +117,7 @@ def _guide_to_fold(point: FailurePoint, form: NormalForm, motion: _Motion, time:
     )
 
 
-def _guide_through_relay(
-    trip: FailurePoint, time: float, relay_time: float, memory: float
-) -> Guide:
+def _guide_through_relay(trip: Failure, time: float, relay_time: float, memory: float) -> Guide:
     """The relay is slower than the angles, so the tilt is its response to a jump, reversed."""
     fast, slow = sorted([time, relay_time])
     ages = np.append(np.geomspace(8 * slow, fast / 20, 200), 0)
@@ -232,7 +230,7 @@ class Tilt(NamedTuple):
     def of(cls, system: System, guide: Guide, timing: Timing) -> "Tilt":
         """The guide's course, scaled so that it costs the guide's action."""
         checkpoint()
-        cost = Cost.of(system)
+        rate_function = RateFunction.of(system)
         blocks = np.array(timing.blocks)
         profile = np.interp(blocks * timing.block, guide.times, guide.course, 0, 0)
         profile *= np.where(blocks >= -timing.reach, 1 / profile.max(), 0)
@@ -241,11 +239,15 @@ class Tilt(NamedTuple):
         def excess(log_factor: float) -> float:
             momenta = np.outer(math.exp(log_factor) * some, guide.point.momentum)
             with np.errstate(over="ignore", invalid="ignore"):
-                action = len(profile) * timing.block * cost.each(action_rate, momenta).sum(1).mean()
+                action = (
+                    len(profile)
+                    * timing.block
+                    * rate_function.at_nodes(action_rate, momenta).sum(1).mean()
+                )
             return math.log(action / guide.action) if np.isfinite(action) else 700
 
         # The factor is near 1 for slow noise, and far larger for fast noise.
         profile *= math.exp(brentq(excess, -3, 12, xtol=2e-3))
-        cgf = cost.each(Noise.cgf, np.outer(profile, guide.point.momentum))
+        cgf = rate_function.at_nodes(Noise.cgf, np.outer(profile, guide.point.momentum))
         direction = (system.sigma * guide.point.momentum)[system.sigma > 0]
         return cls(profile, direction, timing.block * cgf.sum(axis=1))

@@ -19,8 +19,8 @@ from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import noise_groups
 from rarevents._paper.simulation.kernel.simd import LANES
-from rarevents._paper.simulation.kernel.stepping import Swing, copied
-from rarevents._paper.simulation.schemes import new_swing, relaxation
+from rarevents._paper.simulation.kernel.stepping import StepMatrices, copied
+from rarevents._paper.simulation.schemes import relaxation, step_matrices
 
 from .tilts import Tilt, Timing
 
@@ -32,7 +32,7 @@ _LINES_IN_A_BUNDLE = 600  # lines × packs of windows; changing it changes the r
 class Setup(NamedTuple):
     """What all windows of a run share."""
 
-    swing: Swing
+    matrices: StepMatrices
     sigma: Floats  # of each source
     noises: list[tuple[Noise, Ints]]  # with their sources
     correlation_time: float
@@ -53,9 +53,9 @@ class Setup(NamedTuple):
         noises: list[tuple[Noise, Ints]] = [
             (noise, np.searchsorted(noisy, nodes)) for noise, nodes in noise_groups(system)
         ]
-        swing = copied(new_swing(system, scheme, timing.dt)[0])
+        matrices = copied(step_matrices(system, scheme, timing.dt)[0])
         return cls(
-            swing, system.sigma[noisy], noises, system.correlation_time, timing, tilts, shares
+            matrices, system.sigma[noisy], noises, system.correlation_time, timing, tilts, shares
         )
 
 
@@ -83,7 +83,7 @@ class Outcome(NamedTuple):
 
 def new_windows(setup: Setup, count: int, key: tuple[int, ...]) -> list[Windows]:
     """At least `count` windows, each with a random tilt, in bundles that no machine changes."""
-    size = LANES * int(np.clip(_LINES_IN_A_BUNDLE // len(setup.swing.ends), 1, 8))
+    size = LANES * int(np.clip(_LINES_IN_A_BUNDLE // len(setup.matrices.ends), 1, 8))
     bundles = math.ceil(count / size)
     totals = np.random.default_rng(key).multinomial(bundles * size, setup.shares)
     tilts = np.repeat(np.arange(len(totals)), totals).reshape(bundles, size)
@@ -94,9 +94,9 @@ def new_windows(setup: Setup, count: int, key: tuple[int, ...]) -> list[Windows]
 def advance(setup: Setup, windows: Windows) -> Windows:
     """The windows after one slice of work. It changes no argument, so an executor may repeat it."""
     timing = setup.timing
-    swing = copied(setup.swing)
+    matrices = copied(setup.matrices)
     size = int(windows.counts.sum())
-    motion, events = map(copied, windows.state or at_rest(swing, size // LANES))
+    motion, events = map(copied, windows.state or at_rest(matrices, size // LANES))
     start = windows.start
     sums = windows.sums
     done = windows.done
@@ -121,7 +121,7 @@ def advance(setup: Setup, windows: Windows) -> Windows:
         now = fading[clock : clock + len(kicks)]
         if len(now):
             kicks[: len(now)] += now[:, None, None] * start
-        play(swing, motion, events, decay, kicks.reshape(*kicks.shape[:2], -1, LANES), clock)
+        play(matrices, motion, events, decay, kicks.reshape(*kicks.shape[:2], -1, LANES), clock)
 
     if done < len(timing.blocks):
         return Windows(windows.key, windows.counts, done, start, sums, (motion, events))
@@ -132,7 +132,7 @@ def _chunks(setup: Setup, size: int) -> list[range]:
     """The positions of the blocks, in runs that end where the angles start."""
     timing = setup.timing
     room = _CHUNK // (size * len(setup.sigma))
-    steps = min(room, _CHUNK_STEPS // (size * len(setup.swing.ends)))
+    steps = min(room, _CHUNK_STEPS // (size * len(setup.matrices.ends)))
     noise_only = _cut(range(timing.prelude), max(1, room))
     with_angles = _cut(range(timing.prelude, len(timing.blocks)), max(1, steps // timing.stride))
     return noise_only + with_angles

@@ -67,7 +67,7 @@ def _spent(noise: Noise, j: Floats) -> Floats:
         return noise.brownian * j**2 / 4 + np.where(small, series, closed) @ noise.rates
 
 
-class Cost:
+class RateFunction:
     """Fluctuations and actions of independent noises, each with its own momentum."""
 
     def __init__(self, groups: list[tuple[Noise, Ints]], sigma: Floats, correlation_time: float):
@@ -78,14 +78,14 @@ class Cost:
         self.unit_variance = correlation_time / 2  # at rest, for σ = 1
 
     @classmethod
-    def of(cls, system: System) -> "Cost":
+    def of(cls, system: System) -> "RateFunction":
         return cls(list(noise_groups(system)), system.sigma, system.correlation_time)
 
     @classmethod
-    def single(cls, noise: Noise, sigma: float, correlation_time: float) -> "Cost":
+    def single(cls, noise: Noise, sigma: float, correlation_time: float) -> "RateFunction":
         return cls([(noise, np.array([0]))], np.array([sigma]), correlation_time)
 
-    def each(self, function: Callable[[Noise, Floats], Floats], momentum: Floats) -> Floats:
+    def at_nodes(self, function: Callable[[Noise, Floats], Floats], momentum: Floats) -> Floats:
         """function(noise, σλ) at each node, along the last axis."""
         values = np.zeros(momentum.shape)
         for noise, nodes in self.groups:
@@ -93,14 +93,14 @@ class Cost:
         return values
 
     def fluctuation(self, momentum: Floats) -> Floats:
-        return self.correlation_time * self.sigma * self.each(_built_up, momentum)
+        return self.correlation_time * self.sigma * self.at_nodes(_built_up, momentum)
 
     def variance(self, momentum: Floats) -> Floats:
         """dp/dλ, the variance of p among the paths that build it up."""
-        return self.correlation_time * self.sigma**2 * self.each(_built_up_slope, momentum)
+        return self.correlation_time * self.sigma**2 * self.at_nodes(_built_up_slope, momentum)
 
     def actions(self, momentum: Floats) -> Floats:
-        return self.correlation_time * self.each(_spent, momentum)
+        return self.correlation_time * self.at_nodes(_spent, momentum)
 
     def pulse(self) -> tuple[Floats, Floats]:
         """Heights h of what is left of a kick, and the seconds that each stands for."""
@@ -125,7 +125,7 @@ class Cost:
         rest = np.sqrt(max(1 - rates @ sizes**2, 0))
         return jumps - rates @ sizes + rest * random.standard_normal(count)
 
-    def cheapest(self, weights: Floats, target: float) -> Floats | None:
+    def likeliest_momentum(self, weights: Floats, target: float) -> Floats | None:
         """The momenta of the likeliest p with weights · p = target; None if no p gets there.
 
         By Lagrange's rule they are proportional to the weights.

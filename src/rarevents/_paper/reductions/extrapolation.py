@@ -7,16 +7,16 @@ import numpy as np
 from rarevents._base.checks import Floats
 from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.system import System
-from rarevents._trips.relay import ReadingCost, reading_cost
+from rarevents._trips.relay import ReadingRateFunction, reading_rate_function
 
-from .folds import FailurePoint
+from .folds import Failure
 from .search import likeliest_failures
 from .splits import Split, Trip
 
 _ROUNDING = 0.05  # standard deviations, within which the message could show no difference
 
 
-def warn_of_extrapolation(system: System, failure: FailurePoint | Split | Trip) -> None:
+def warn_of_extrapolation(system: System, failure: Failure | Split | Trip) -> None:
     """For the likeliest failure mode. Only a system from `Calibration.system` can be checked."""
     support = system._support
     if support is None:
@@ -45,7 +45,7 @@ def warn_of_extrapolation(system: System, failure: FailurePoint | Split | Trip) 
     warn(DataWarning, f"{message}; replay uses the record alone")
 
 
-def likeliest_if_calibrated(system: System) -> list[FailurePoint]:
+def likeliest_if_calibrated(system: System) -> list[Failure]:
     """The failure mode to check, for a method that does not search by itself."""
     if system._support is not None:
         with contextlib.suppress(ValueError, RuntimeError):
@@ -54,10 +54,10 @@ def likeliest_if_calibrated(system: System) -> list[FailurePoint]:
     return []
 
 
-def _furthest(system: System, failure: FailurePoint | Split | Trip) -> Floats:
+def _furthest(system: System, failure: Failure | Split | Trip) -> Floats:
     """p at each node where it is furthest from 0, which is before the trip if a relay lags."""
-    cost = reading_cost(system)
-    tripped = failure.trip if isinstance(failure, FailurePoint) else isinstance(failure, Trip)
-    if tripped and isinstance(cost, ReadingCost):
-        return cost.peak(failure.momentum)
+    rate_function = reading_rate_function(system)
+    tripped = failure.trip if isinstance(failure, Failure) else isinstance(failure, Trip)
+    if tripped and isinstance(rate_function, ReadingRateFunction):
+        return rate_function.peak(failure.momentum)
     return failure.fluctuation

@@ -18,8 +18,8 @@ from rarevents._base.checks import Floats
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 
-from .action import Cost
-from .sensitivity import headroom, injected, opening
+from .action import RateFunction
+from .sensitivity import headroom, injected, line_mode
 
 ACTION_RANGE = 9.0  # a failure whose action is so far above the least adds 1e-4 to the rate
 _STEPS = 120  # of the careful iteration; the quick one gets a third
@@ -45,7 +45,7 @@ class NoFoldError(RuntimeError):
         return self.action < 2 * least + ACTION_RANGE
 
 
-class FailurePoint(NamedTuple):
+class Failure(NamedTuple):
     """A failure mode as the search has it: the likeliest point of a fold, or of a line's limit."""
 
     angle: Floats
@@ -59,21 +59,23 @@ class FailurePoint(NamedTuple):
 
     @classmethod
     def at(
-        cls, angle: Floats, mode: Floats, line: int, momentum: Floats, cost: Cost
-    ) -> "FailurePoint":
-        action = float(cost.actions(momentum).sum())
-        return cls(angle - angle.mean(), mode, line, momentum, cost.fluctuation(momentum), action)
+        cls, angle: Floats, mode: Floats, line: int, momentum: Floats, rate_function: RateFunction
+    ) -> "Failure":
+        action = float(rate_function.actions(momentum).sum())
+        return cls(
+            angle - angle.mean(), mode, line, momentum, rate_function.fluctuation(momentum), action
+        )
 
 
-def is_known(stretch: Floats, known: list[Floats]) -> bool:
+def is_known(mode_across: Floats, known: list[Floats]) -> bool:
     """Whether a mode, across the lines, is one of these. Then the same p and fold follow."""
-    shape = stretch / np.abs(stretch).max()
+    shape = mode_across / np.abs(mode_across).max()
     return any(np.abs(shape - other / np.abs(other).max()).max() < _SAME_MODE for other in known)
 
 
 def fold_from_line(
-    grid: Grid, cost: Cost, line: int, sign: float, known: list[Floats]
-) -> FailurePoint | None:
+    grid: Grid, rate_function: RateFunction, line: int, sign: float, known: list[Floats]
+) -> Failure | None:
     """The likeliest fold that opening a line in the direction `sign` leads to.
 
     None means that there is nothing new: the noise cannot open that line, or the way leads to a
@@ -82,17 +84,21 @@ def fold_from_line(
     """
     rest = grid.operating_point()
     try:
-        return _follow_line(grid, cost, rest, line, sign, known, careful=False)
+        return _follow_line(grid, rate_function, rest, line, sign, known, careful=False)
     except NoFoldError:
-        mode, stiffness = opening(grid, grid._network.stiffness(rest), line)
+        mode, stiffness = line_mode(grid, grid._network.stiffness(rest), line)
         side = 1 if sign < 0 else 0
-        momentum = cost.cheapest(sign * mode, stiffness * headroom(grid)[line, side])
+        momentum = rate_function.likeliest_momentum(
+            sign * mode, stiffness * headroom(grid)[line, side]
+        )
         if momentum is None:
             return None
-        return fold_from_ray(grid, cost, cost.fluctuation(momentum), known)
+        return fold_from_ray(grid, rate_function, rate_function.fluctuation(momentum), known)
 
 
-def trip_of_line(grid: Grid, cost: Cost, line: int, limit: float) -> FailurePoint | None:
+def trip_of_line(
+    grid: Grid, rate_function: RateFunction, line: int, limit: float
+) -> Failure | None:
     """The likeliest p that takes a line to the angle `limit`.
 
     If the grid folds on the way, the iteration mostly fails with `NoFoldError`. The result is None
@@ -100,30 +106,36 @@ def trip_of_line(grid: Grid, cost: Cost, line: int, limit: float) -> FailurePoin
     """
     rest, sign = grid.operating_point(), np.sign(limit)
     try:
-        return _follow_line(grid, cost, rest, line, sign, [], careful=False, limit=abs(limit))
+        return _follow_line(
+            grid, rate_function, rest, line, sign, [], careful=False, limit=abs(limit)
+        )
     except NoFoldError:
-        return _follow_line(grid, cost, rest, line, sign, [], careful=True, limit=abs(limit))
+        return _follow_line(
+            grid, rate_function, rest, line, sign, [], careful=True, limit=abs(limit)
+        )
 
 
 def fold_from_ray(
-    grid: Grid, cost: Cost, fluctuation: Floats, known: list[Floats]
-) -> FailurePoint | None:
+    grid: Grid, rate_function: RateFunction, fluctuation: Floats, known: list[Floats]
+) -> Failure | None:
     """A slower but safer search: follow a ray of p to the surface, and turn to its normal."""
     network = grid._network
     before = np.inf
     for turn in range(_TURNS):
         # A rough start mostly does, and on a large grid every step counts.
-        edge = on_ray(grid, cost, fluctuation, _FINE if turn else _ROUGH)
+        edge = on_ray(grid, rate_function, fluctuation, _FINE if turn else _ROUGH)
         if edge is None:
             return None
         sign = np.sign(network.across(edge.mode)[edge.line])
         if at_half_turn(grid, edge.angle):
-            return _half_turn(grid, cost, edge, known)
+            return _half_turn(grid, rate_function, edge, known)
         with contextlib.suppress(NoFoldError):
-            return _follow_line(grid, cost, edge.angle, edge.line, sign, known, careful=True)
+            return _follow_line(
+                grid, rate_function, edge.angle, edge.line, sign, known, careful=True
+            )
         # Newton's method fails where two motions are free at once, as on equal lines in series.
         if abs(edge.action / before - 1) < _FINE:
-            edge = on_ray(grid, cost, edge.fluctuation, rtol=1e-7)
+            edge = on_ray(grid, rate_function, edge.fluctuation, rtol=1e-7)
             return None if edge is None or is_known(network.across(edge.mode), known) else edge
         fluctuation, before = edge.fluctuation, edge.action
     raise NoFoldError
@@ -135,20 +147,22 @@ def at_half_turn(grid: Grid, angle: Floats) -> bool:
 
 
 def _half_turn(
-    grid: Grid, cost: Cost, edge: FailurePoint, known: list[Floats]
-) -> FailurePoint | None:
+    grid: Grid, rate_function: RateFunction, edge: Failure, known: list[Floats]
+) -> Failure | None:
     """The likeliest p at which the line that `edge` has taken to π gets there."""
     sign = np.sign(grid._network.across(edge.angle)[edge.line])
     try:
         found = _follow_line(
-            grid, cost, edge.angle, edge.line, sign, known, careful=True, limit=HALF_TURN
+            grid, rate_function, edge.angle, edge.line, sign, known, careful=True, limit=HALF_TURN
         )
     except NoFoldError:
         raise NoFoldError("a weak line passes 180° close to a fold", edge.action) from None
     return None if found is None else found._replace(trip=False)
 
 
-def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = _FINE) -> FailurePoint | None:
+def on_ray(
+    grid: Grid, rate_function: RateFunction, fluctuation: Floats, rtol: float = _FINE
+) -> Failure | None:
     """Where a growing multiple of this p loses the operating point, or takes a line to π.
 
     The momenta are those of the likeliest p on the tangent plane there; None if no p gets there.
@@ -169,9 +183,9 @@ def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = _FINE) -> 
     allowance = 2 * rtol if is_rough else 0
     if across.max() > _NEARLY_HALF_TURN - allowance:
         if is_rough:  # look closely before this is called the end
-            return on_ray(grid, cost, fluctuation)
+            return on_ray(grid, rate_function, fluctuation)
         line = int(np.argmax(across))
-        mode = np.sign(network.across(angle)[line]) * opening(grid, stiffness, line)[0]
+        mode = np.sign(network.across(angle)[line]) * line_mode(grid, stiffness, line)[0]
     else:
         mode = forcing
         for _ in range(3):  # inverse iteration, for the softest motion
@@ -179,20 +193,20 @@ def on_ray(grid: Grid, cost: Cost, fluctuation: Floats, rtol: float = _FINE) -> 
         line = int(np.argmax(np.abs(network.across(mode))))
         mode = (mode - np.average(mode, weights=grid.damping)) / abs(network.across(mode)[line])
         mode *= np.copysign(1, mode @ forcing)
-    momentum = cost.cheapest(mode, scale * float(mode @ forcing))
-    return None if momentum is None else FailurePoint.at(angle, mode, line, momentum, cost)
+    momentum = rate_function.likeliest_momentum(mode, scale * float(mode @ forcing))
+    return None if momentum is None else Failure.at(angle, mode, line, momentum, rate_function)
 
 
 def _follow_line(
     grid: Grid,
-    cost: Cost,
+    rate_function: RateFunction,
     angle: Floats,
     line: int,
     sign: float,
     known: list[Floats],
     careful: bool,
     limit: float | None = None,
-) -> FailurePoint | None:
+) -> Failure | None:
     """Open a line from `angle` on, with the likeliest p all the way, until the grid folds.
 
     An imagined spring across the line keeps the Laplacian regular at the fold. One factorization
@@ -217,15 +231,15 @@ def _follow_line(
                 break
             angle = (angle + previous) / 2
             continue
-        mode, stiffness = opening(grid, held, line)
+        mode, stiffness = line_mode(grid, held, line)
         mode = sign * mode
         stiffness = stiffness - spring
-        stretch = network.across(mode)
-        widest = int(np.argmax(np.abs(stretch)))
-        if abs(stretch[widest]) > _NEW_LEADER and not limit:
-            line, sign = widest, np.sign(stretch[widest])
+        mode_across = network.across(mode)
+        widest = int(np.argmax(np.abs(mode_across)))
+        if abs(mode_across[widest]) > _NEW_LEADER and not limit:
+            line, sign = widest, np.sign(mode_across[widest])
             continue
-        if is_known(stretch, known):
+        if is_known(mode_across, known):
             return None
 
         softening = 0.0 if limit else network.softening(angle, mode)
@@ -236,14 +250,14 @@ def _follow_line(
         else:
             step = _LARGEST_STEP
         surplus = grid.power - network.outflow(angle)
-        momentum = cost.cheapest(mode, stiffness * step - mode @ surplus)
+        momentum = rate_function.likeliest_momentum(mode, stiffness * step - mode @ surplus)
         if momentum is None:
             return None
-        change = held.solve(surplus + injected(grid, cost.fluctuation(momentum)))
+        change = held.solve(surplus + injected(grid, rate_function.fluctuation(momentum)))
         change += (step - sign * network.across(change)[line]) * mode
         if careful and softening > 0:  # the other lines' motion changes the stiffness too
-            others = network.across(change) - step * stretch
-            lost = network.capacity @ (np.sin(across) * stretch**2 * others)
+            others = network.across(change) - step * mode_across
+            lost = network.capacity @ (np.sin(across) * mode_across**2 * others)
             change -= _bounded(float(lost / softening)) * mode
         moved = network.across(change)
         largest = max(float(np.abs(moved).max()), 1e-300)
@@ -257,7 +271,7 @@ def _follow_line(
         if largest < 1e-8:
             if limit and stiffness <= 0:  # the limit lies beyond a fold
                 return None
-            return FailurePoint.at(angle, mode, line, momentum, cost)._replace(trip=bool(limit))
+            return Failure.at(angle, mode, line, momentum, rate_function)._replace(trip=bool(limit))
     raise NoFoldError
 
 

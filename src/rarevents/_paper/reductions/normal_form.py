@@ -17,7 +17,7 @@ import numpy as np
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 
-from .folds import FailurePoint
+from .folds import Failure
 from .splits import Split, Trip, momentum_along_mode
 
 _LEAST_DAMPING = 1e-15  # over a capacity: a mode of massless nodes is the limit of no damping
@@ -35,11 +35,11 @@ class NormalForm(NamedTuple):
     room: float  # for the amplitude a, until the angle across a line is π
 
     @classmethod
-    def of(cls, system: System, split: Split | Trip | FailurePoint) -> "NormalForm":
+    def of(cls, system: System, split: Split | Trip | Failure) -> "NormalForm":
         grid, mode = system.grid, split.mode
         network = grid._network
         across = network.across(split.angle)
-        stretch = network.across(mode)
+        mode_across = network.across(mode)
         return cls(
             mass=float(grid.inertia @ mode**2),
             damping=max(float(grid.damping @ mode**2), _LEAST_DAMPING * network.capacity.min()),
@@ -47,7 +47,7 @@ class NormalForm(NamedTuple):
             strength=float(np.linalg.norm(system.sigma * mode)),
             threshold=float(mode @ split.fluctuation),
             momentum=momentum_along_mode(split),
-            room=float(1 / np.max(np.abs(stretch) / (np.pi - np.sign(stretch) * across))),
+            room=float(1 / np.max(np.abs(mode_across) / (np.pi - np.sign(mode_across) * across))),
         )
 
     @property

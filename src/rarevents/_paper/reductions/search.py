@@ -16,11 +16,11 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import Grid, line_names
 from rarevents._paper.model.system import System, limits
-from rarevents._trips.relay import reading_cost
+from rarevents._trips.relay import reading_rate_function
 
-from .action import Cost
-from .folds import ACTION_RANGE, FailurePoint, NoFoldError, fold_from_line, trip_of_line
-from .sensitivity import injected, needed_response, noise_patterns, opening
+from .action import RateFunction
+from .folds import ACTION_RANGE, Failure, NoFoldError, fold_from_line, trip_of_line
+from .sensitivity import injected, line_mode, needed_response, noise_patterns
 
 TOO_RARE = 300.0  # the action beyond which no sampler can check a theory
 _LEFT_OUT = 0.003  # the share of the rate that all unlisted failure modes may have together
@@ -39,7 +39,7 @@ def likeliest_failures(
     count: int | None = None,
     action_range: float = ACTION_RANGE,
     only: _Kinds = None,
-) -> tuple[list[FailurePoint], list[str]]:
+) -> tuple[list[Failure], list[str]]:
     """The failure modes within `action_range` of the least action, and the doubts about that list.
 
     Several folds can cut off the same area, with different lines in the lead, and all add to the
@@ -102,9 +102,9 @@ def _run_search(
     search = _Search(system, count, action_range, only, rival)
     search.run(system.sigma)
     last = search.ranked()[-1].action if search.found else rival
-    if last < np.inf and not search.cost.gaussian:
+    if last < np.inf and not search.rate_function.gaussian:
         # Jumps reach further than their variance tells, so rank the lines again with that reach.
-        search.run(widened(search.cost, last + ACTION_RANGE))
+        search.run(equivalent_sigma(search.rate_function, last + ACTION_RANGE))
     return search
 
 
@@ -119,7 +119,9 @@ class _Search:
         self.action_range = action_range
         self.only = only
         self.rival = rival
-        self.cost = reading_cost(system) if only == "trips" else Cost.of(system)
+        self.rate_function = (
+            reading_rate_function(system) if only == "trips" else RateFunction.of(system)
+        )
         self.network = self.grid._network
         self.stiffness = self.network.stiffness(self.grid.operating_point())
         self.limit = np.full(len(self.network.ends), np.pi) if only == "splits" else limits(system)
@@ -130,19 +132,19 @@ class _Search:
         self.penalty = np.where(self.rated, _SAFETY / _SAFETY_OF_TRIPS, 1)
         self.known: list[Floats] = []  # the mode of each fold, across the lines
         self.failed: dict[int, NoFoldError] = {}
-        self.found: dict[bytes, FailurePoint] = {}
-        self.twins: dict[bytes, list[FailurePoint]] = {}  # further trips, by the p that they share
+        self.found: dict[bytes, Failure] = {}
+        self.twins: dict[bytes, list[Failure]] = {}  # further trips, by the p that they share
         self.tried: set[tuple[int, int]] = set()
 
     @property
     def least(self) -> float:
         return min((point.action for point in self.found.values()), default=np.inf)
 
-    def ranked(self) -> list[FailurePoint]:
+    def ranked(self) -> list[Failure]:
         best = sorted(self.found.values(), key=lambda point: point.action)[: self.count]
         return [point for point in best if point.action <= best[0].action + self.action_range]
 
-    def with_twins(self) -> list[FailurePoint]:
+    def with_twins(self) -> list[Failure]:
         ranked = self.ranked()
         twins = (self.twins.get(point.fluctuation.tobytes(), []) for point in ranked)
         return ranked + [twin for group in twins for twin in group]
@@ -171,7 +173,7 @@ class _Search:
         if line not in self.failed or error.action <= self.failed[line].action:
             self.failed[line] = error
 
-    def _add_trip(self, trip: FailurePoint, key: bytes) -> None:
+    def _add_trip(self, trip: Failure, key: bytes) -> None:
         """Lines in series may reach their limits at the same p. The later ones are twins."""
         known = [each.fluctuation for each in self.found.values()]
         table = np.reshape(known, (-1, len(trip.fluctuation)))
@@ -182,7 +184,7 @@ class _Search:
         else:
             self.found[key] = trip
 
-    def _add_fold(self, point: FailurePoint) -> None:
+    def _add_fold(self, point: Failure) -> None:
         """If a count is asked for, each area keeps only its likeliest fold."""
         self.known.append(self.network.across(point.mode))
         identity = exporting_area(self.grid, point) if self.count else point.mode
@@ -190,10 +192,10 @@ class _Search:
         if earlier is None or point.action < earlier.action:
             self.found[identity.tobytes()] = point
 
-    def _follow(self, line: int, sign: int) -> FailurePoint | None:
+    def _follow(self, line: int, sign: int) -> Failure | None:
         if self.rated[line]:
-            return trip_of_line(self.grid, self.cost, line, sign * self.limit[line])
-        return fold_from_line(self.grid, self.cost, line, sign, self.known)
+            return trip_of_line(self.grid, self.rate_function, line, sign * self.limit[line])
+        return fold_from_line(self.grid, self.rate_function, line, sign, self.known)
 
     def _bound(self) -> float:
         """The estimate beyond which a line no longer matters."""
@@ -215,7 +217,9 @@ class _Search:
             wanted &= self.rated
         lines = np.flatnonzero(wanted)
         variance = variance / self.penalty
-        rough = self.needed[lines] ** 2 / variance[lines, None] / (2 * self.cost.unit_variance)
+        rough = (
+            self.needed[lines] ** 2 / variance[lines, None] / (2 * self.rate_function.unit_variance)
+        )
         queue: list[tuple[Any, bool, int, int]] = [
             (rough[k, side], False, int(lines[k]), side) for k, side in np.ndindex(rough.shape)
         ]
@@ -231,11 +235,11 @@ class _Search:
             if refined:
                 yield line, side, estimate
                 continue
-            mode, stiffness = opening(self.grid, self.stiffness, line)
+            mode, stiffness = line_mode(self.grid, self.stiffness, line)
             target = stiffness * self.needed[line, side]
-            momentum = self.cost.cheapest((1 - 2 * side) * mode, target)
+            momentum = self.rate_function.likeliest_momentum((1 - 2 * side) * mode, target)
             if momentum is not None:
-                estimate = self.penalty[line] * self.cost.actions(momentum).sum()
+                estimate = self.penalty[line] * self.rate_function.actions(momentum).sum()
                 heapq.heappush(queue, (estimate, True, line, side))
 
     def _widen_range(self, estimates: Floats) -> None:
@@ -252,7 +256,7 @@ class _Search:
         return np.sum(self.network.across(self.stiffness.solve(forcings)) ** 2, axis=1)
 
 
-def exporting_area(grid: Grid, point: FailurePoint) -> np.ndarray:
+def exporting_area(grid: Grid, point: Failure) -> np.ndarray:
     """Of the mode's level sets that cut its leading line, the one that is fullest at the fold.
 
     By share, since the cut round a bus that only passes power on has little capacity, but no load.
@@ -273,18 +277,20 @@ def exporting_area(grid: Grid, point: FailurePoint) -> np.ndarray:
     return rank <= cuts.start + np.argmax(flow / capacity)
 
 
-def widened(cost: Cost, action: float) -> Floats:
+def equivalent_sigma(rate_function: RateFunction, action: float) -> Floats:
     """The σ of a Gaussian noise that reaches as far as each node's own, for this action."""
-    spread = 2 * cost.unit_variance
-    gaussian = np.sqrt(action / spread) * 2 / np.where(cost.sigma > 0, cost.sigma, 1)
+    spread = 2 * rate_function.unit_variance
+    gaussian = (
+        np.sqrt(action / spread) * 2 / np.where(rate_function.sigma > 0, rate_function.sigma, 1)
+    )
     reach = np.zeros_like(gaussian)
     for sign in (1, -1):
         low, high = np.zeros_like(gaussian), gaussian
         for _ in range(20):  # bisection, for the momentum that has this action
             middle = (low + high) / 2
             with np.errstate(over="ignore"):
-                beyond = cost.actions(sign * middle) > action
+                beyond = rate_function.actions(sign * middle) > action
             low = np.where(beyond, low, middle)
             high = np.where(beyond, middle, high)
-        reach = np.maximum(reach, np.abs(cost.fluctuation(sign * low)))
-    return np.maximum(cost.sigma, reach / np.sqrt(action * spread))
+        reach = np.maximum(reach, np.abs(rate_function.fluctuation(sign * low)))
+    return np.maximum(rate_function.sigma, reach / np.sqrt(action * spread))

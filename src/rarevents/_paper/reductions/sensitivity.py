@@ -9,7 +9,7 @@ from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 from rarevents._paper.model.system import System, largest_jumps
-from rarevents._trips.transfer import Response
+from rarevents._trips.transfer import LinearResponse
 
 _LINES_AT_ONCE = 128  # bounds the memory
 
@@ -26,7 +26,7 @@ def headroom(grid: Grid) -> Floats:
     return np.tan(slack.clip(1e-9, 3.0) / 2)
 
 
-def opening(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]:
+def line_mode(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]:
     """The motion that opens a line by 1 when power is sent across it, and the power that takes."""
     dipole = np.zeros(len(grid.power))
     dipole[grid._network.ends[line]] = 1, -1
@@ -74,7 +74,7 @@ class LineModes(NamedTuple):
 def line_modes(system: System) -> LineModes:
     """For the lines that feel the noise."""
     grid = system.grid
-    network, response = grid._network, Response(system)
+    network, response = grid._network, LinearResponse(system)
     jumps = largest_jumps(system)
     # The common rotation that keeps pace with a mode is set by damping, and a little by inertia.
     weight = grid.damping + grid.inertia / system.correlation_time

@@ -10,10 +10,10 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._base.warnings import ApproximationWarning, warn
 from rarevents._paper.model.grid import Grid, line_name, line_names
 from rarevents._paper.model.system import System, limits
-from rarevents._trips.relay import reading_cost
+from rarevents._trips.relay import reading_rate_function
 
-from .action import Cost
-from .folds import FailurePoint, at_half_turn
+from .action import RateFunction
+from .folds import Failure, at_half_turn
 from .search import exporting_area, likeliest_failures
 from .sensitivity import injected
 
@@ -232,22 +232,22 @@ def is_fold(grid: Grid, failure: Split | Trip) -> bool:
     return isinstance(failure, Split) and not at_half_turn(grid, failure.angle)
 
 
-def cost_of(system: System, failure: Split | Trip) -> Cost:
-    return reading_cost(system) if isinstance(failure, Trip) else Cost.of(system)
+def cost_of(system: System, failure: Split | Trip) -> RateFunction:
+    return reading_rate_function(system) if isinstance(failure, Trip) else RateFunction.of(system)
 
 
-def momentum_along_mode(failure: Split | Trip | FailurePoint) -> float:
+def momentum_along_mode(failure: Split | Trip | Failure) -> float:
     """That of q = mode · p. The momenta of the nodes are the mode times this number."""
     mode = failure.mode
     return float(mode @ failure.momentum / (mode @ mode))
 
 
-def as_split_or_trip(grid: Grid, point: FailurePoint) -> Split | Trip:
+def as_split_or_trip(grid: Grid, point: Failure) -> Split | Trip:
     """The public form of what the search has found."""
     return as_trip(grid, point) if point.trip else _as_split(grid, point)
 
 
-def _as_split(grid: Grid, point: FailurePoint) -> Split:
+def _as_split(grid: Grid, point: Failure) -> Split:
     network = grid._network
     inside = exporting_area(grid, point)
     exporting = np.flatnonzero(inside)
@@ -263,12 +263,12 @@ def _as_split(grid: Grid, point: FailurePoint) -> Split:
     return Split(exporting, network.ends[cut], capacity, flow, *shared_fields(point), summary)
 
 
-def shared_fields(point: FailurePoint) -> tuple[Floats, Floats, float, Floats, Floats]:
+def shared_fields(point: Failure) -> tuple[Floats, Floats, float, Floats, Floats]:
     """The fields that a `Split` and a `Trip` share."""
     return point.fluctuation, point.momentum, point.action, point.angle, point.mode
 
 
-def as_trip(grid: Grid, point: FailurePoint) -> Trip:
+def as_trip(grid: Grid, point: Failure) -> Trip:
     network = grid._network
     ends = network.ends[point.line].copy()
     capacity = network.capacity[point.line]

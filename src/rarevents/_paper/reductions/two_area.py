@@ -15,7 +15,7 @@ from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 
-from .action import Cost, summed_noise
+from .action import RateFunction, summed_noise
 from .extrapolation import warn_of_extrapolation
 from .splits import Split, chosen_split, is_fold
 
@@ -169,16 +169,16 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
     areas, capacity, flow = _areas(system, split)
     sigma, noise = summed_noise(system, (areas[0] - areas[1]) / 2)
     spare, tau = capacity - flow, system.correlation_time
-    cost = Cost.single(noise, sigma, tau)
-    momenta = cost.cheapest(np.ones(1), spare)
+    rate_function = RateFunction.single(noise, sigma, tau)
+    momenta = rate_function.likeliest_momentum(np.ones(1), spare)
     if momenta is None:
         raise ValueError("this noise never overloads the cut: it has no jumps that way")
-    action, peak = float(cost.actions(momenta)[0]), float(momenta[0])
+    action, peak = float(rate_function.actions(momenta)[0]), float(momenta[0])
 
     ahead = np.linspace(0, 1, 301) ** 2 * 10
     decay = np.exp(-ahead)
     if order is None:
-        rising = cost.fluctuation(peak * decay[::-1, None])[:, 0]
+        rising = rate_function.fluctuation(peak * decay[::-1, None])[:, 0]
     else:
         order = check.integer("order", order, minimum=2)
         whole = action

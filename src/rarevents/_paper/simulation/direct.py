@@ -34,10 +34,10 @@ def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> 
         count = math.ceil(len(numbers) / _BATCH)
     bounds = [numbers.start + len(numbers) * k // count for k in range(count + 1)]
     batches = [
-        new_batch(steps.swing, steps.kicks, seed, first, end - first)
+        new_batch(steps.matrices, steps.kicks, seed, first, end - first)
         for first, end in itertools.pairwise(bounds)
     ]
-    runner.compile(advance, steps.swing, steps.kicks, batches[0], 0, False)
+    runner.compile(advance, steps.matrices, steps.kicks, batches[0], 0, False)
     work = partial(_advanced, steps)
     outlook = partial(_outlook, numbers, steps.dt)
     batches = runner.finish(work, batches, outlook)
@@ -52,11 +52,11 @@ def event_time(steps: Ints, dt: float) -> Floats:
 
 def _advanced(steps: Stepper, batch: Batch) -> Batch:
     """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
-    swing, kicks, batch = map(copied, (steps.swing, steps.kicks, batch))
+    matrices, kicks, batch = map(copied, (steps.matrices, steps.kicks, batch))
     for _ in sliced(itertools.count()):
         if batch.finished:
             break
-        advance(swing, kicks, batch, 1 + _LINE_STEPS_IN_A_CALL // len(swing.ends), False)
+        advance(matrices, kicks, batch, 1 + _LINE_STEPS_IN_A_CALL // len(matrices.ends), False)
     return batch
 
 

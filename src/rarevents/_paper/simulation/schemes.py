@@ -34,8 +34,8 @@ from rarevents._paper.simulation.kernel.stepping import (
     Balance,
     Factors,
     Kicks,
-    Rows,
-    Swing,
+    SparseRows,
+    StepMatrices,
     copied,
 )
 from rarevents._trips.quasi_static import massless, missed_flow, sweeps_to_balance
@@ -47,25 +47,25 @@ _GAUSSIAN = 1e6  # jumps per step, above which their sum is as good as Gaussian:
 
 
 class Stepper(NamedTuple):
-    swing: Swing
+    matrices: StepMatrices
     kicks: Kicks
     position: Ints  # of each node among the kernel's
     dt: float
 
 
 def stepper(system: System, scheme: str, dt: float) -> Stepper:
-    swing, position = new_swing(system, scheme, dt)
-    return copied(Stepper(swing, _kicks(system, scheme, dt), position, dt))
+    matrices, position = step_matrices(system, scheme, dt)
+    return copied(Stepper(matrices, _kicks(system, scheme, dt), position, dt))
 
 
-def _rows(matrix: sparse.sparray) -> Rows:
+def _rows(matrix: sparse.sparray) -> SparseRows:
     rows = sparse.csr_array(matrix).sorted_indices()
-    return Rows(rows.indptr.astype(np.uint64), rows.indices.astype(np.uint64), rows.data)
+    return SparseRows(rows.indptr.astype(np.uint64), rows.indices.astype(np.uint64), rows.data)
 
 
-def new_swing(
+def step_matrices(
     system: System, scheme: str, dt: float, readings: bool = False, sweeps: int | None = None
-) -> tuple[Swing, Ints]:
+) -> tuple[StepMatrices, Ints]:
     """With `readings`, instant relays too have a reading, in place of a limit on the angle."""
     grid = system.grid
     network = grid._network
@@ -88,7 +88,7 @@ def new_swing(
     if readings or nodes.any():
         relays = _relays(system, dt, readings)
         balance = _balance(system, nodes, order, dt, sweeps)
-    swing = Swing(
+    matrices = StepMatrices(
         rest=grid.operating_point()[order],
         power=grid.power[order],
         drag=drag[order],
@@ -101,7 +101,7 @@ def new_swing(
         relays=relays,
         balance=balance,
     )
-    return swing, position
+    return matrices, position
 
 
 def _kept_in_balance(system: System, scheme: str) -> np.ndarray:

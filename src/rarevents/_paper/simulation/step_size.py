@@ -15,7 +15,7 @@ from rarevents._base.warnings import CoarseStepWarning, warn
 from rarevents._paper.model.grid import Grid, junctions
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.action import summed_noise
-from rarevents._paper.reductions.folds import FailurePoint
+from rarevents._paper.reductions.folds import Failure
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
 from rarevents._paper.reductions.search import likeliest_failures
 from rarevents._paper.reductions.sensitivity import line_modes
@@ -65,7 +65,7 @@ def default_step(
     return fine
 
 
-def likeliest_trips(system: System) -> list[FailurePoint]:
+def likeliest_trips(system: System) -> list[Failure]:
     """The few that set the step."""
     if not (limits(system) < np.pi).any():
         return []
@@ -75,19 +75,19 @@ def likeliest_trips(system: System) -> list[FailurePoint]:
         return []
 
 
-def _stays_in_balance(system: System, trips: list[FailurePoint], largest: float) -> bool:
+def _stays_in_balance(system: System, trips: list[Failure], largest: float) -> bool:
     if not swings_are_negligible(system, trips, largest):
         return False
     return not fold_is_near(system, trips[0].action)
 
 
-def _balanced_step(system: System, trip: FailurePoint, largest_action: float, bias: float) -> float:
+def _balanced_step(system: System, trip: Failure, largest_action: float, bias: float) -> float:
     """A step misses the top of a reading, which is rough and curved. Both count with λ."""
     time, lag = system.correlation_time, system.relay_time or 0.0
     scale = min(largest_action / trip.action, 1)
-    pace = scale * np.sum((system.sigma * trip.momentum) ** 2)
+    variance_rate = scale * np.sum((system.sigma * trip.momentum) ** 2)
     height = max(scale * float(trip.momentum @ trip.fluctuation), 1)
-    by_roughness = 0.1 * np.sqrt(pace) * _STEPS**1.5 / lag
+    by_roughness = 0.1 * np.sqrt(variance_rate) * _STEPS**1.5 / lag
     by_curvature = 0.2 * height * _STEPS**2 / (time * lag)
     errors = by_roughness + by_curvature
     return two_digits(min(float(np.interp(bias, errors, _STEPS)), time / 5, lag / 3))
@@ -95,7 +95,7 @@ def _balanced_step(system: System, trip: FailurePoint, largest_action: float, bi
 
 def implicit_step(
     system: System,
-    trips: list[FailurePoint],
+    trips: list[Failure],
     largest_action: float,
     bias: float,
 ) -> float:
@@ -199,7 +199,7 @@ def warn_of_unresolved_folds(system: System, step: Step) -> None:
 
 
 def _steps_of_trips(
-    system: System, trips: list[FailurePoint], bias: float, largest: float
+    system: System, trips: list[Failure], bias: float, largest: float
 ) -> Iterator[float]:
     """A limit sees every swing of the flow, and a step misplaces a share (ω dt)² / 4 of each."""
     steps = np.geomspace(1e-8, 1, 400)
@@ -211,9 +211,9 @@ def _steps_of_trips(
         weight = min(largest / trip.action, 1) * (trips[0].action / trip.action) ** 6
         if balanced and not system.relay_time:
             # What follows p at once has no error but that it is seen only once a step.
-            yield (_LARGEST_CORRECTION / MISSED_PEAK) ** 2 / (weight * swings.pace)
+            yield (_LARGEST_CORRECTION / MISSED_PEAK) ** 2 / (weight * swings.variance_rate)
             yield 2 * bias * system.correlation_time / (weight * form.momentum * form.threshold)
-            swings = swings._replace(filter=swings.filter.slower_than(INSTANT))
+            swings = swings._replace(transfer=swings.transfer.slower_than(INSTANT))
         # What a step cannot resolve it turns into a zigzag, whose many peaks count about fourfold.
         phase = np.outer(steps, swings.omega) ** 2
         power = swings.power

@@ -12,7 +12,7 @@ from rarevents._base.checks import Floats
 from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.action import Cost, action_rate
+from rarevents._paper.reductions.action import RateFunction, action_rate
 
 
 class Hamiltonian:
@@ -124,7 +124,7 @@ class Equations:
                 "it a little damping, or reduce the system with two_area"
             )
         self._system = system
-        self._cost = Cost.of(system)
+        self._rate_function = RateFunction.of(system)
         self.incidence = grid._network.incidence.toarray()
 
         # The layout of a state: its first half is y = (φ, v, p), and its second half the momenta.
@@ -182,11 +182,11 @@ class Equations:
     def _cgf(self, state: Floats, derivative: int) -> Floats:
         """The cumulant generating function C_i(σ_i λ^p_i) of each node, or its derivative."""
         cgf = partial(Noise.cgf, derivative=derivative)
-        return self._cost.each(cgf, state[..., self.p_momentum])
+        return self._rate_function.at_nodes(cgf, state[..., self.p_momentum])
 
     def lagrangian(self, state: Floats) -> Floats:
         """λ · y' − H, whose integral is the action."""
-        return self._cost.each(action_rate, state[..., self.p_momentum]).sum(axis=-1)
+        return self._rate_function.at_nodes(action_rate, state[..., self.p_momentum]).sum(axis=-1)
 
     def jacobians(self, states: Floats) -> Floats:
         """The derivative of `rates` at each row."""

@@ -21,7 +21,7 @@ from rarevents._paper.model.system import Support, System
 from rarevents._records.series import Series, as_read, checked_window, doubts_of_interval, lag_steps
 
 from .correlation import before_detrending, fall_time
-from .levels import ENOUGH_EXCURSIONS, LevelCheck, Levels, Model
+from .levels import ENOUGH_EXCURSIONS, LevelCheck, Levels, Process
 
 # The block bootstrap
 _HIGHEST_ORDER = 8  # of its cumulants
@@ -294,7 +294,7 @@ class Calibration:
         wanted = None if levels is None else check.vector("levels", levels)
         if wanted is not None and not wanted.all():
             raise ValueError("levels must not hold 0, from which the excursions start")
-        model = Model(self.sigma, self.correlation_time, self.noise)
+        model = Process(self.sigma, self.correlation_time, self.noise)
         return Levels(self.series, fall_time(self.series), wanted).check(model)
 
     def __repr__(self) -> str:
@@ -335,7 +335,7 @@ def _validated_for_relays(fit: Calibration, relay_time: float) -> tuple[float, f
     centred = fit.series.values - fit.series.values.mean()
     values = as_read(centred, fit.series.interval, relay_time)
     levels = Levels(replace(fit.series, values=values), fit.correlation_time + relay_time)
-    found = levels.check(Model(fit.sigma, fit.correlation_time, fit.noise, relay_time))
+    found = levels.check(Process(fit.sigma, fit.correlation_time, fit.noise, relay_time))
     low, high = found.vouched
     return levels.deviation, low, high
 
@@ -424,7 +424,7 @@ def calibrate(
     time = before_detrending(fall, detrend)
     levels = Levels(series, fall)
     sigma = float(np.sqrt(series.increments(lag).var() / increment_factor(2, lag, time)))
-    model = Model(sigma, time, noise)
+    model = Process(sigma, time, noise)
     method = f"from the increments over {lag:g} s"
 
     # Keep its result if the record agrees with it, and otherwise fit the excursions.
@@ -477,7 +477,7 @@ def _shape_and_doubts(series: Series, lag: float, automatic_lag: bool) -> tuple[
     return noise, [str(each.message) for each in caught]
 
 
-def _after_detrending(model: Model, fall: float, deviation: float) -> Model:
+def _after_detrending(model: Process, fall: float, deviation: float) -> Process:
     """The model for what detrending leaves of p, which has this standard deviation.
 
     Detrending removes the slow part of p. What is left is as strong over short times, but has less
@@ -519,7 +519,7 @@ def _candidate_lags(series: Series, fall: float) -> list[float]:
     return lags[-_MOST_LAGS:]
 
 
-def _fit_to_excursions(series: Series, levels: Levels, fall: float) -> tuple[float, Model]:
+def _fit_to_excursions(series: Series, levels: Levels, fall: float) -> tuple[float, Process]:
     """The lag whose model matches the record's excursions best, and that model."""
     sigma = levels.deviation * (2 / fall) ** 0.5
     models = {}
@@ -527,7 +527,7 @@ def _fit_to_excursions(series: Series, levels: Levels, fall: float) -> tuple[flo
     # The excursions decide here, so a poor fit of the increments needs no warning.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         for lag in _candidate_lags(series, fall):
-            misfit, models[lag] = levels.matched(Model(sigma, fall, _shape(series, lag)))
+            misfit, models[lag] = levels.matched(Process(sigma, fall, _shape(series, lag)))
             # The second term decides between lags that fit about equally well.
             costs[lag] = misfit + np.log(lag / _SHORT_LAG / fall) ** 2 / 2
     best = min(costs, key=lambda lag: costs[lag])

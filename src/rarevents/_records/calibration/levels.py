@@ -156,7 +156,7 @@ class LevelCheck:
         return "\n".join([*lines, self.verdict])
 
 
-class Model(NamedTuple):
+class Process(NamedTuple):
     """dp/dt = −p / correlation_time + sigma ξ, an Ornstein–Uhlenbeck process with any noise ξ."""
 
     sigma: float
@@ -238,7 +238,7 @@ class Levels:
         self.count, self.time = excursions.times(self.level, self.step)
         self.stderr = self.time * [excursions.error(level) for level in self.level]
 
-    def check(self, model: Model) -> LevelCheck:
+    def check(self, model: Process) -> LevelCheck:
         """Compare the record with a run of the model, whose seed the fit has not used."""
         model_time = self._model_times(model, self.level, seed=1)
         # The model's number of excursions has two upper bounds. The run gives one, at 95 %
@@ -257,14 +257,14 @@ class Levels:
             most_expected=np.minimum(by_run, by_tail),
         )
 
-    def agree_with(self, model: Model) -> bool:
+    def agree_with(self, model: Process) -> bool:
         """Whether chance and the error of the fit explain all differences from the model."""
         used = self.count >= _FEWEST_EXCURSIONS
         misfit = np.log(self._model_times(model, self.level[used], seed=0) / self.time[used])
         allowed = _FIT_ERROR + _CHANCE_ERRORS / np.sqrt(self.count[used])
         return bool(np.all(np.abs(misfit) < allowed))
 
-    def matched(self, model: Model) -> tuple[float, Model]:
+    def matched(self, model: Process) -> tuple[float, Process]:
         """Rescale the model's amplitude and time to fit best. Returns the misfit and that model.
 
         Multiplying p by a moves every level by that factor, and multiplying time by c multiplies
@@ -289,7 +289,7 @@ class Levels:
         rescaled = _rescaled(model, float(amplitudes[best, 0]), math.exp(log_time_factors[best, 0]))
         return float(costs[best]), rescaled
 
-    def _model_times(self, model: Model, levels: Floats, seed: int) -> Floats:
+    def _model_times(self, model: Process, levels: Floats, seed: int) -> Floats:
         """The mean first-passage times in one run of the model."""
         values = model.run(self.step, self._run_steps, seed) / self.deviation
         without_gaps = np.ones(len(values), bool)
@@ -297,11 +297,11 @@ class Levels:
         return times
 
 
-def _rescaled(model: Model, amplitude: float, time_factor: float) -> Model:
+def _rescaled(model: Process, amplitude: float, time_factor: float) -> Process:
     """The model of amplitude * p(t / time_factor)."""
     noise = Noise(model.noise.sizes * time_factor**0.5, model.noise.rates / time_factor)
     fit = model.noise.fit
     if fit is not None:
         noise.fit = replace(fit, interval=fit.interval * time_factor)
     sigma = model.sigma * amplitude / time_factor**0.5
-    return Model(sigma, model.correlation_time * time_factor, noise)
+    return Process(sigma, model.correlation_time * time_factor, noise)

@@ -13,7 +13,7 @@ from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import line_modes
 from rarevents._paper.simulation.kernel.stepping import copied
-from rarevents._paper.simulation.schemes import new_swing
+from rarevents._paper.simulation.schemes import step_matrices
 from rarevents._paper.simulation.step_size import (
     BIAS,
     LARGEST_ACTION,
@@ -21,7 +21,7 @@ from rarevents._paper.simulation.step_size import (
     likeliest_trips,
     warn_if_coarse,
 )
-from rarevents._records.forcing import Record
+from rarevents._records.forcing import Forcing
 from rarevents._records.placement import Placement, Scale
 from rarevents._records.series import as_read, doubts_of_interval
 from rarevents._trips.quasi_static import swings_are_negligible
@@ -49,21 +49,21 @@ def prepared(
     scale: Scale,
     trip_at: float | None,
     relay_time: float | None,
-) -> tuple[System, Record]:
+) -> tuple[System, Forcing]:
     """The record, and a system that stands for it. The relays default to those of a `System`."""
     if isinstance(grid, System):
         trip_at = grid.trip_at if trip_at is None else trip_at
         relay_time = grid.relay_time if relay_time is None else relay_time
         grid = grid.grid
     check.instance("grid", grid, Grid)
-    record = Record.of(grid, series, scale)
+    record = Forcing.of(grid, series, scale)
     system = _gaussian_equivalent(grid, record, trip_at, relay_time)
     warn(DataWarning, *record.doubts, *doubts_of_interval(record.interval, system.relay_time))
     return system, record
 
 
 def _gaussian_equivalent(
-    grid: Grid, record: Record, trip_at: float | None, relay_time: float | None
+    grid: Grid, record: Forcing, trip_at: float | None, relay_time: float | None
 ) -> System:
     """A Gaussian system with about the record's strength and variance, which sets the step."""
     changes = np.diff(record.values, axis=0)[record.joined[:-1]]
@@ -95,7 +95,7 @@ class Player:
     """
 
     def __init__(
-        self, system: System, record: Record, runner: Runner, readings: bool = False
+        self, system: System, record: Forcing, runner: Runner, readings: bool = False
     ) -> None:
         self.system = system
         self.record = record
@@ -157,22 +157,22 @@ class Player:
     def _play(self, scheme: str, steps: int, limit: Floats) -> Played:
         record, dt = self.record, self.record.interval / steps
         sweeps = _SWEEPS if scheme == "balanced" else None
-        swing, _ = new_swing(self.system, scheme, dt, self.readings, sweeps)
-        swing = copied(swing._replace(limit=limit))
+        matrices, _ = step_matrices(self.system, scheme, dt, self.readings, sweeps)
+        matrices = copied(matrices._replace(limit=limit))
         rises = None
         if self.readings:  # three digits are enough for a tail, and a large grid needs the room
-            rises = np.zeros((len(record.time), len(swing.relays.line)), np.float16)
+            rises = np.zeros((len(record.time), len(matrices.relays.line)), np.float16)
         # Near a fold the angles forget far more slowly than at rest.
         rows = min(30 * self.memory / record.interval, len(record.time))
         rows = max(rows, 12 * (self.system.relay_time or 0) / record.interval)
         lead = 2 * max(math.ceil(rows), 1)
-        found = passages(swing, self.bridged, steps, lead, self.runner, rises)
+        found = passages(matrices, self.bridged, steps, lead, self.runner, rises)
         read = as_read(record.values, record.interval, self.system.relay_time or 0)
         losses, at_risk = _first_passages(record, read, self.watched, found, len(limit))
         return Played(scheme, dt, losses, at_risk, rises, read)
 
 
-def _across_gaps(record: Record, relay_time: float | None) -> tuple[Record, np.ndarray]:
+def _across_gaps(record: Forcing, relay_time: float | None) -> tuple[Forcing, np.ndarray]:
     """The record as it is played, and the rows in which the relays' readings are known.
 
     A relay remembers across a short gap. After a long one it needs time to forget its start.
@@ -192,7 +192,7 @@ def _across_gaps(record: Record, relay_time: float | None) -> tuple[Record, np.n
 
 
 def _first_passages(
-    record: Record, read: Floats, watched: np.ndarray, found: list[Passage], lines: int
+    record: Forcing, read: Floats, watched: np.ndarray, found: list[Passage], lines: int
 ) -> tuple[list[Passage], np.ndarray]:
     """Those that came while the grid was whole, and the rows at which it was.
 

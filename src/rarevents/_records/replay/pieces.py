@@ -10,8 +10,8 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Outlook, Runner, sliced
 from rarevents._mean_time.driven_kernel import Events, Motion, at_rest, play
 from rarevents._paper.simulation.kernel.simd import LANES
-from rarevents._paper.simulation.kernel.stepping import Swing, copied
-from rarevents._records.forcing import Record
+from rarevents._paper.simulation.kernel.stepping import StepMatrices, copied
+from rarevents._records.forcing import Forcing
 
 _CHUNK = 2**15  # values of p that are laid out at once, few enough to stay in the cache
 _MOST_STEPS = 1024  # in one call of the kernel, few enough for Ctrl-C and the time limit
@@ -41,7 +41,12 @@ class _Bundle(NamedTuple):
 
 
 def passages(
-    swing: Swing, record: Record, steps: int, lead: int, runner: Runner, rises: Floats | None
+    matrices: StepMatrices,
+    record: Forcing,
+    steps: int,
+    lead: int,
+    runner: Runner,
+    rises: Floats | None,
 ) -> list[Passage]:
     """Every passage of a limit, in order of time, with so many steps to a row.
 
@@ -58,24 +63,24 @@ def passages(
     )
     at_once = min(steps, _MOST_STEPS)
     sources = record.values.shape[1]
-    packs = min(_CHUNK // (at_once * sources), _WORTH_A_THREAD // (at_once * len(swing.ends)))
+    packs = min(_CHUNK // (at_once * sources), _WORTH_A_THREAD // (at_once * len(matrices.ends)))
     size = LANES * max(1, packs // LANES)
     bundles = []
     for part in np.split(pieces, range(size, len(pieces), size)):
         longest = min(length, int((part[:, 2] - part[:, 1]).max()))
         bundles.append(_Bundle(part, record.values, range(-lead, longest)))
-    runner.compile(play, swing, *at_rest(swing, 1), 0.0, np.zeros((0, sources, 1, LANES)), 0)
-    work = partial(_advanced, swing, steps, rises)
+    runner.compile(play, matrices, *at_rest(matrices, 1), 0.0, np.zeros((0, sources, 1, LANES)), 0)
+    work = partial(_advanced, matrices, steps, rises)
     bundles = runner.finish(work, bundles, partial(_outlook, steps))
     found = [passage for bundle in bundles for passage in bundle.passages]
     return sorted(found, key=lambda passage: passage.row)
 
 
-def _advanced(swing: Swing, steps: int, rises: Floats | None, bundle: _Bundle) -> _Bundle:
+def _advanced(matrices: StepMatrices, steps: int, rises: Floats | None, bundle: _Bundle) -> _Bundle:
     """The bundle after one slice of work. It changes nothing but its own rows of `rises`."""
     packs = math.ceil(len(bundle.pieces) / LANES)
     first, start, last = np.resize(bundle.pieces, (packs * LANES, 3)).T
-    motion, events = map(copied, bundle.state or at_rest(swing, packs, rises is not None))
+    motion, events = map(copied, bundle.state or at_rest(matrices, packs, rises is not None))
     lead = -bundle.offsets.start
     total = steps * len(bundle.offsets)
     done = bundle.done
@@ -92,7 +97,7 @@ def _advanced(swing: Swing, steps: int, rises: Floats | None, bundle: _Bundle) -
         shares = np.arange(clock + 1, min(clock + _MOST_STEPS, steps) + 1)[:, None, None] / steps
         before, after = fluctuation(offset), fluctuation(offset + 1)
         course = np.ascontiguousarray(before + shares * (after - before))
-        play(swing, motion, events, 0.0, course.reshape(len(shares), -1, packs, LANES), clock)
+        play(matrices, motion, events, 0.0, course.reshape(len(shares), -1, packs, LANES), clock)
         done += len(shares)
         if done % steps:
             continue
@@ -104,14 +109,16 @@ def _advanced(swing: Swing, steps: int, rises: Floats | None, bundle: _Bundle) -
         events.step[:] = -1
         if rises is not None and offset >= 0:
             own = np.flatnonzero((start + offset < last)[: len(bundle.pieces)])
-            rises[start[own] + offset] = _rise(swing, motion.highest[own // LANES, :, own % LANES])
+            rises[start[own] + offset] = _rise(
+                matrices, motion.highest[own // LANES, :, own % LANES]
+            )
         motion.highest[:] = 0
     state = (motion, events) if done < total else None
     return bundle._replace(done=done, state=state, passages=tuple(found), finished=done == total)
 
 
-def _rise(swing: Swing, readings: Floats) -> Floats:
-    relays = swing.relays
+def _rise(matrices: StepMatrices, readings: Floats) -> Floats:
+    relays = matrices.relays
     assert relays is not None
     rise = (readings - relays.steady) / (relays.limit - relays.steady)
     return rise.clip(-_LARGEST_RISE, _LARGEST_RISE)

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import injected
-from rarevents._records.forcing import Record
+from rarevents._records.forcing import Forcing
 from rarevents._records.series import as_read
 
 from .peaks import Peaks
@@ -21,7 +21,7 @@ class LinearFlows:
     `read` is the record's p as the relays see it through their lag.
     """
 
-    def __init__(self, system: System, record: Record, read: Floats) -> None:
+    def __init__(self, system: System, record: Forcing, read: Floats) -> None:
         self._system, self._record = system, record
         self._network, self._rest = system.grid._network, system.grid.operating_point()
         across = self._network.across(self._rest)

@@ -15,7 +15,7 @@ from rarevents._base.units import DAY, format_rough_time
 from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.grid import Grid, line_name
 from rarevents._paper.model.system import System, limits
-from rarevents._records.forcing import Record, doubts_of_overlap
+from rarevents._records.forcing import Forcing, doubts_of_overlap
 from rarevents._records.placement import Placement, Scale
 from rarevents._records.replay.events import Player, prepared
 from rarevents._records.series import Series
@@ -142,7 +142,7 @@ def trip_risk(
     return risk
 
 
-def _check_record(system: System, record: Record) -> None:
+def _check_record(system: System, record: Forcing) -> None:
     if record.origin is not None:
         raise ValueError(
             "series must be a dictionary by bus label, or a list with one per node: copies of one "
@@ -172,7 +172,7 @@ class _Readings:
     """Turns the readings of a played record into tails."""
 
     def __init__(
-        self, system: System, record: Record, flows: LinearFlows, watched: np.ndarray, seed: int
+        self, system: System, record: Forcing, flows: LinearFlows, watched: np.ndarray, seed: int
     ) -> None:
         self.system = system
         self.record = record
@@ -264,7 +264,7 @@ def _line_name(grid: Grid, line: int) -> str:
 
 
 def _doubts(
-    system: System, record: Record, flows: LinearFlows, risk: TripRisk, splits: int
+    system: System, record: Forcing, flows: LinearFlows, risk: TripRisk, splits: int
 ) -> Iterator[str]:
     yield from doubts_of_overlap(record)
     length = format_rough_time(risk.exposure, 3)

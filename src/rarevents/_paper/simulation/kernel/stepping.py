@@ -32,7 +32,7 @@ Indices = NDArray[np.uint64]  # unsigned, so that numba does not test for negati
 NEVER = 2**62
 
 
-class Rows(NamedTuple):
+class SparseRows(NamedTuple):
     """A sparse matrix by rows."""
 
     start: Indices
@@ -43,8 +43,8 @@ class Rows(NamedTuple):
 class Factors(NamedTuple):
     """A matrix as L D Lᵀ."""
 
-    lower: Rows  # L below its diagonal
-    upper: Rows  # the transpose of that
+    lower: SparseRows  # L below its diagonal
+    upper: SparseRows  # the transpose of that
     pivot: Floats  # 1 / D
 
 
@@ -54,7 +54,7 @@ class Balance(NamedTuple):
     everywhere: bool  # then nothing swings, and the sweeps are the whole step
 
 
-class Swing(NamedTuple):
+class StepMatrices(NamedTuple):
     """The deterministic step. Nodes are in the order of elimination."""
 
     rest: Floats  # the operating point
@@ -63,7 +63,7 @@ class Swing(NamedTuple):
     lead: Floats
     ends: Indices  # (line, 2)
     limit: Floats  # the angle across each line that ends a run
-    outflow: Rows  # from the lines' sines
+    outflow: SparseRows  # from the lines' sines
     source: Ints  # each node's row of p, or -1
     factors: Factors  # of A
     # Both are None for the plain swing equations, whose kernel is then compiled without them.
@@ -130,15 +130,15 @@ def _schedule_jump(kicks: Kicks, lanes: Lanes, lane: int) -> None:
 
 
 @inlined
-def _start(swing: Swing, kicks: Kicks, batch: Batch, lane: int) -> None:
+def _start(matrices: StepMatrices, kicks: Kicks, batch: Batch, lane: int) -> None:
     """Put the next trajectory in a lane. Past the batch's end it runs, but is not recorded."""
     lanes = batch.lanes
-    for node in range(len(swing.rest)):
-        lanes.angle[node, lane] = swing.rest[node]
+    for node in range(len(matrices.rest)):
+        lanes.angle[node, lane] = matrices.rest[node]
         lanes.change[node, lane] = 0.0
     for source in range(len(kicks.drift)):
         lanes.fluctuation[source, lane] = 0.0
-    reset(swing.relays, lanes, lane)
+    reset(matrices.relays, lanes, lane)
     lanes.number[lane] = batch.counters[STARTED]
     lanes.born[lane] = batch.counters[CLOCK]
     batch.counters[STARTED] += 1
@@ -148,49 +148,51 @@ def _start(swing: Swing, kicks: Kicks, batch: Batch, lane: int) -> None:
 
 
 @inlined
-def split_line(swing: Swing, lanes: Any, lane: int) -> int:
+def split_line(matrices: StepMatrices, lanes: Any, lane: int) -> int:
     """The line whose angle is furthest beyond its limit in this lane, or -1."""
     widest, split = 0.0, -1
-    for line in range(len(swing.ends)):
-        i, j = swing.ends[line, 0], swing.ends[line, 1]
-        across = abs(lanes.angle[i, lane] - lanes.angle[j, lane]) - swing.limit[line]
+    for line in range(len(matrices.ends)):
+        i, j = matrices.ends[line, 0], matrices.ends[line, 1]
+        across = abs(lanes.angle[i, lane] - lanes.angle[j, lane]) - matrices.limit[line]
         if not across <= widest:
             widest, split = across, line
     return split
 
 
 @inlined
-def event_in(swing: Swing, lanes: Any, lane: int) -> int:
+def event_in(matrices: StepMatrices, lanes: Any, lane: int) -> int:
     """What has ended the trajectory in this lane, or -1."""
-    split = split_line(swing, lanes, lane)
+    split = split_line(matrices, lanes, lane)
     if split >= 0:
         return split
-    tripped = tripped_line(swing.relays, lanes, lane)
-    return tripped + len(swing.ends) if tripped >= 0 else -1
+    tripped = tripped_line(matrices.relays, lanes, lane)
+    return tripped + len(matrices.ends) if tripped >= 0 else -1
 
 
 @inlined
-def _replace_split(swing: Swing, kicks: Kicks, batch: Batch) -> None:
+def _replace_split(matrices: StepMatrices, kicks: Kicks, batch: Batch) -> None:
     """Record each trajectory that has passed a limit, and start the next in its lane."""
     lanes = batch.lanes
     for lane in range(LANES):
-        event = event_in(swing, lanes, lane)
+        event = event_in(matrices, lanes, lane)
         if event >= 0:
             index = lanes.number[lane]
             if index < len(batch.steps):
                 batch.steps[index] = batch.counters[CLOCK] - lanes.born[lane]
                 batch.event[index] = event
                 batch.counters[FINISHED] += 1
-            _start(swing, kicks, batch, lane)
+            _start(matrices, kicks, batch, lane)
 
 
 @inlined
-def sines(swing: Swing, lanes: Any, wrap: bool) -> Any:
+def sines(matrices: StepMatrices, lanes: Any, wrap: bool) -> Any:
     """Set the sine across each line, and return how far each lane is beyond a limit."""
     widest = spread(0.0)
-    for line in range(len(swing.ends)):
-        across = load(lanes.angle, swing.ends[line, 0]) - load(lanes.angle, swing.ends[line, 1])
-        widest = maximum(widest, absolute(across) - swing.limit[line])
+    for line in range(len(matrices.ends)):
+        across = load(lanes.angle, matrices.ends[line, 0]) - load(
+            lanes.angle, matrices.ends[line, 1]
+        )
+        widest = maximum(widest, absolute(across) - matrices.limit[line])
         if wrap:
             across = across - 2 * np.pi * rint(across * (0.5 / np.pi))
         store(lanes.sine, line, sine(across))
@@ -198,7 +200,7 @@ def sines(swing: Swing, lanes: Any, wrap: bool) -> Any:
 
 
 @inlined
-def _subtract(total: Any, matrix: Rows, row: int, table: Floats) -> Any:
+def _subtract(total: Any, matrix: SparseRows, row: int, table: Floats) -> Any:
     """total − (matrix @ table)[row]"""
     k, end = matrix.start[row], matrix.start[row + 1]
     while k != end:  # a for loop would be unrolled for rows far longer than a grid's
@@ -208,13 +210,13 @@ def _subtract(total: Any, matrix: Rows, row: int, table: Floats) -> Any:
 
 
 @inlined
-def _eliminate(swing: Swing, factors: Factors, lanes: Any) -> None:
+def _eliminate(matrices: StepMatrices, factors: Factors, lanes: Any) -> None:
     """Forward substitution on F − γ w / dt."""
-    for node in range(len(swing.power)):
-        force = swing.power[node] - swing.drag[node] * load(lanes.change, node)
-        if swing.source[node] >= 0:
-            force = force + load(lanes.fluctuation, swing.source[node])
-        force = _subtract(force, swing.outflow, node, lanes.sine)
+    for node in range(len(matrices.power)):
+        force = matrices.power[node] - matrices.drag[node] * load(lanes.change, node)
+        if matrices.source[node] >= 0:
+            force = force + load(lanes.fluctuation, matrices.source[node])
+        force = _subtract(force, matrices.outflow, node, lanes.sine)
         store(lanes.solved, node, _subtract(force, factors.lower, node, lanes.solved))
 
 
@@ -228,28 +230,28 @@ def _substitute(factors: Factors, lanes: Any, node: int) -> Any:
 
 
 @inlined
-def move(swing: Swing, balance: Balance | None, lanes: Any) -> None:
+def move(matrices: StepMatrices, balance: Balance | None, lanes: Any) -> None:
     """Solve A a = F − γ w / dt, and advance the angles."""
     if balance is not None:  # noqa: SIM102  numba prunes only a plain test for None
         if balance.everywhere:
             return
-    _eliminate(swing, swing.factors, lanes)
-    for node in range(len(swing.power) - 1, -1, -1):
-        a = _substitute(swing.factors, lanes, node)
+    _eliminate(matrices, matrices.factors, lanes)
+    for node in range(len(matrices.power) - 1, -1, -1):
+        a = _substitute(matrices.factors, lanes, node)
         change = load(lanes.change, node)
-        store(lanes.angle, node, load(lanes.angle, node) + change + swing.lead[node] * a)
+        store(lanes.angle, node, load(lanes.angle, node) + change + matrices.lead[node] * a)
         store(lanes.change, node, change + a)
 
 
 @inlined
-def settle(swing: Swing, balance: Balance | None, lanes: Any) -> None:
+def settle(matrices: StepMatrices, balance: Balance | None, lanes: Any) -> None:
     """Bring the nodes that are kept in balance up to the new p."""
     if balance is not None:
         for sweep in range(balance.sweeps):
             if sweep or not balance.everywhere:
-                sines(swing, lanes, True)
-            _eliminate(swing, balance.factors, lanes)
-            for node in range(len(swing.power) - 1, -1, -1):
+                sines(matrices, lanes, True)
+            _eliminate(matrices, balance.factors, lanes)
+            for node in range(len(matrices.power) - 1, -1, -1):
                 moved = load(lanes.angle, node) + _substitute(balance.factors, lanes, node)
                 store(lanes.angle, node, moved)
 
@@ -302,7 +304,7 @@ def compiled(function: Callable[..., None]) -> Callable[..., None]:
 
 
 @compiled
-def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool) -> None:
+def advance(matrices: StepMatrices, kicks: Kicks, batch: Batch, steps: int, through: bool) -> None:
     """Advance a batch in place by `steps`, or until all its trajectories have split.
 
     With `through`, trajectories run on after their split and nothing is recorded.
@@ -310,36 +312,36 @@ def advance(swing: Swing, kicks: Kicks, batch: Batch, steps: int, through: bool)
     lanes, counters = batch.lanes, batch.counters
     if counters[STARTED] == 0:
         for lane in range(LANES):
-            _start(swing, kicks, batch, lane)
+            _start(matrices, kicks, batch, lane)
     end, next_jump = counters[CLOCK] + steps, 0
     while counters[FINISHED] < len(batch.steps):
-        widest = sines(swing, lanes, through)
-        if not through and any_above(maximum(overload(swing.relays, lanes), widest), 0.0):
-            _replace_split(swing, kicks, batch)
+        widest = sines(matrices, lanes, through)
+        if not through and any_above(maximum(overload(matrices.relays, lanes), widest), 0.0):
+            _replace_split(matrices, kicks, batch)
             next_jump = 0
             continue
         if counters[CLOCK] == end:
             break
-        remember(swing.relays, lanes)
-        move(swing, swing.balance, lanes)
+        remember(matrices.relays, lanes)
+        move(matrices, matrices.balance, lanes)
         _kick(kicks, lanes)
         if next_jump <= counters[CLOCK]:
             next_jump = _jump(kicks, lanes, counters[CLOCK])
-        settle(swing, swing.balance, lanes)
+        settle(matrices, matrices.balance, lanes)
         counters[CLOCK] += 1
 
 
-def new_batch(swing: Swing, kicks: Kicks, seed: int, first: int, count: int) -> Batch:
+def new_batch(matrices: StepMatrices, kicks: Kicks, seed: int, first: int, count: int) -> Batch:
     """Trajectories first to first + count − 1 of the run with this seed, not yet started."""
-    nodes = np.zeros((len(swing.rest), LANES))
+    nodes = np.zeros((len(matrices.rest), LANES))
     counts = np.zeros(LANES, np.int64)
     lanes = Lanes(
         angle=nodes,
         change=nodes,
-        sine=np.zeros((len(swing.ends), LANES)),
+        sine=np.zeros((len(matrices.ends), LANES)),
         solved=nodes,
         fluctuation=np.zeros((len(kicks.drift), LANES)),
-        kept=np.zeros((relays.rows(swing.relays), LANES)),
+        kept=np.zeros((relays.rows(matrices.relays), LANES)),
         beyond=np.zeros((1, LANES)),
         chance=np.zeros((1, LANES)),
         stream=np.zeros((4, LANES), np.uint64),
