@@ -33,7 +33,7 @@ def overshoots(system: System, action: float) -> Iterator[Failure]:
     lag = system.relay_time or 0.0
     limit = limits(system)
     sigma = equivalent_sigma(rate_function, action + ACTION_RANGE)
-    spare = np.maximum(limit - np.abs(network.across(rest)), 1e-9)
+    spare = np.maximum(limit - np.abs(system.grid._across), 1e-9)
     # The variance of the response to all nodes at which a line comes within the window
     needed = spare**2 / (2 * rate_function.unit_variance * (action + ACTION_RANGE))
     probed = np.zeros(len(limit))

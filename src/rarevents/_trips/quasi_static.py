@@ -68,7 +68,7 @@ def missed_flow(system: System, nodes: np.ndarray, dt: float) -> Floats:
     at_once, late = np.zeros((2, *forcings.shape))
     at_once[nodes] = factors.solve(forcings[nodes])
     late[nodes] = factors.solve(grid.damping[nodes, None] * at_once[nodes])
-    weights = network.capacity * np.cos(network.across(grid.operating_point()))
+    weights = network.capacity * np.cos(grid._across)
     flows = sparse.diags_array(weights) @ network.incidence
     strength = np.linalg.norm(flows @ at_once, axis=1)
     smoothed = np.sqrt(np.sum((flows @ at_once) * (flows @ late), axis=1).clip(min=0))
@@ -85,7 +85,7 @@ def _diffusing(noise: Noise, dt: float) -> float:
 def sweeps_to_balance(system: System) -> int:
     """Of the chord method with the unloaded grid's stiffness, each of which leaves 1 − cos θ."""
     limit = limits(system)
-    rest = system.grid._network.across(system.grid.operating_point())
+    rest = system.grid._across
     widest = max(np.abs(rest).max(), limit[limit < np.pi].max(initial=0))
     left = np.clip(1 - np.cos(widest), 1e-3, 0.9) if system.trip_at else 0.4
     return int(

@@ -19,15 +19,12 @@ from rarevents._mean_time.predict.limits import LARGEST_MISSED_RATE
 from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import (
-    injected,
-    line_mode,
-    needed_response,
-    noise_patterns,
+    Sensitivity,
+    spare,
 )
 
 from .relay import reading_rate_function
 
-_PROBES = 128  # patterns of noise from which the variance of every flow is estimated
 _AT_REST = np.linspace(0, 5, 21)  # the values of F for which the saving is worked out
 
 
@@ -44,22 +41,19 @@ def reversal(system: System, action: float) -> Reversal | None:
     grid, time = system.grid, system.correlation_time
     network = grid._network
     limit = limits(system)
-    stiffness = network.stiffness(grid.operating_point())
-    across = network.across(grid.operating_point())
-    forcings = injected(grid, noise_patterns(system.sigma, _PROBES))
-    responses = network.across(stiffness.solve(forcings))
-    deviation = np.sqrt(time / 2) * np.linalg.norm(responses, axis=1).clip(min=1e-150)
-    saving = np.interp(np.abs(np.tan(across)) / deviation, _AT_REST, _savings(), right=0)
+    sensitivity = Sensitivity(grid)
+    deviation = np.sqrt(time / 2) * np.sqrt(sensitivity.variance(system.sigma)).clip(min=1e-150)
+    saving = np.interp(np.abs(np.tan(grid._across)) / deviation, _AT_REST, _savings(), right=0)
     # A relay that is not slow saves less.
     saving *= system.relay_time / time * system.relay_time / (system.relay_time + time)
 
     rate_function = reading_rate_function(system)
-    needed = needed_response(grid, limit)
+    needed = spare(grid, limit)
     candidates = (limit < np.pi) & (np.expm1(saving.clip(max=1)) > LARGEST_MISSED_RATE)
     found = []
     for line in np.flatnonzero(candidates).tolist():
         checkpoint()
-        mode, spring = line_mode(grid, stiffness, line)
+        mode, spring = sensitivity.mode(line)
         own = np.inf  # the action of this line, in the likelier direction
         for sign, change in zip((1, -1), needed[line], strict=True):
             momentum = rate_function.likeliest_momentum(sign * mode, spring * change)

@@ -15,7 +15,7 @@ from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.predict.limits import LARGEST_RINGING
 from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
-from rarevents._paper.reductions.sensitivity import needed_response, noise_patterns
+from rarevents._paper.reductions.sensitivity import noise_patterns, spare
 
 from .transfer import LinearResponse, TransferFunction
 
@@ -48,7 +48,7 @@ def _likeliest(
     system: System, response: LinearResponse, limit: Floats, action: float
 ) -> Ringing | None:
     grid, time = system.grid, system.correlation_time
-    needed = needed_response(grid, limit).min(axis=1)
+    needed = spare(grid, limit).min(axis=1)
     rated = limit < np.pi
     lag = system.relay_time if system.relay_time and rated.any() else 0.0
     # The variance of a line's angle, or of its reading, for the gain 1

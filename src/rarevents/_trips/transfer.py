@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base.checks import Floats
 from rarevents._paper.model.power_flow import Stiffness, factorize
 from rarevents._paper.model.system import System
 
@@ -114,26 +114,13 @@ class LinearResponse:
 
     def of_line(self, line: int) -> TransferFunction:
         """The angle across one line. The outputs are its responses to p at the noisy nodes."""
-        basis, weights, lags = self._respond(self._dipoles(np.array([line]))[:, 0])
+        basis, weights, lags = self._respond(self._network.incidence[[line]].toarray()[0])
         return TransferFunction(basis[self._system.sigma > 0], weights, lags)
 
     def to_forcing(self, forcing: Floats) -> TransferFunction:
         """One pattern of p. The outputs are the angles across all lines."""
         basis, weights, lags = self._respond(forcing)
         return TransferFunction(self._network.across(basis), weights, lags)
-
-    def static_shapes(self, lines: Ints, weight: Floats) -> tuple[Floats, Floats]:
-        """For each line, the slow motion that opens it by 1, and the stiffness against that.
-
-        The common rotation is taken out, as the mean with this weight on the nodes.
-        """
-        dipoles = self._dipoles(lines)
-        shapes = self._stiffness.solve(dipoles)
-        compliance = (dipoles * shapes).sum(axis=0)
-        return (shapes - weight @ shapes / weight.sum()) / compliance, 1 / compliance
-
-    def _dipoles(self, lines: Ints) -> Floats:
-        return self._network.incidence[lines].T.toarray()
 
     def _respond(self, forcing: Floats) -> tuple[Floats, Complexes, Complexes]:
         """The patterns of motion as columns, the weights of the modes in each, and their lags."""
@@ -172,7 +159,8 @@ class LinearResponse:
         """
         grid = self._grid
         balanced = forcing - grid.damping * forcing.sum() / grid.damping.sum()
-        angle, speed = self._stiffness.solve(balanced), np.zeros(len(forcing))
+        angle = self._stiffness.solve(balanced)
+        speed = np.zeros(len(forcing))
         patterns = [np.ones(len(forcing)), angle]
         for dt, hold, solve in _SNAPSHOT_SWEEPS * self._midpoint_rules:
             middle = solve(hold * angle + 2 * grid.inertia / dt * speed)

@@ -10,6 +10,7 @@ from rarevents._base.checks import Floats
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System, largest_jumps, limits
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
+from rarevents._paper.reductions.sensitivity import spare
 from rarevents._paper.reductions.splits import Split, Trip
 from rarevents._trips.overshoots import overshoots
 from rarevents._trips.reversals import reversal
@@ -197,9 +198,10 @@ def _unlisted_overshoot(system: System, action: float) -> bool:
     if system.relay_time:
         highest = action + limit.UNLISTED_OVERSHOOT_RANGE
         return any(each.action < highest for each in overshoots(system, action))
-    network = system.grid._network
+    grid = system.grid
     angle_limit = limits(system)
-    flow = np.abs(np.sin(network.across(system.grid.operating_point())))
-    spare = network.capacity * (np.sin(angle_limit) - flow)
-    least_spare = spare[angle_limit < np.pi].min(initial=np.inf)
+    spare_flow = (
+        grid._network.capacity * np.cos(grid._across) * spare(grid, angle_limit).min(axis=1)
+    )
+    least_spare = spare_flow[angle_limit < np.pi].min(initial=np.inf)
     return bool(largest_jumps(system).max() > limit.LARGEST_JUMP_OVER_SPARE * least_spare)

@@ -279,6 +279,11 @@ class Grid(check.WriteOnce):
             )
         return angle - angle.mean()
 
+    @cached_property
+    def _across(self) -> Floats:
+        """The angle across each line at the operating point."""
+        return check.read_only(self._network.across(self._operating_point))
+
     def _raise_load(self, most: float) -> tuple[float, Floats]:
         """The largest stable multiple of the power, up to `most`, and the angles there."""
         unloaded = np.zeros(len(self.power))

@@ -179,10 +179,9 @@ def _check_ratings(system: System) -> None:
             f"trip_at needs ratings, but none of the lines {names} has one; give them with "
             "Grid(..., ratings=), or leave trip_at out to ask for splits alone"
         )
-    rest = grid.operating_point()
-    tripped = np.flatnonzero(np.abs(network.across(rest)) >= limits(system) * (1 - _AT_LIMIT))
+    tripped = np.flatnonzero(np.abs(grid._across) >= limits(system) * (1 - _AT_LIMIT))
     if len(tripped):
-        loading = network.loading(rest)
+        loading = network.loading(grid.operating_point())
         most_loaded_first = tripped[np.argsort(-loading[tripped])]
         names = check.listing(line_names(grid.labels, network.ends[most_loaded_first]))
         raise ValueError(

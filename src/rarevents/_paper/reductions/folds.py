@@ -19,7 +19,7 @@ from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 
 from .action import RateFunction
-from .sensitivity import headroom, injected, line_mode
+from .sensitivity import Sensitivity, injected, line_mode, spare
 
 ACTION_RANGE = 9.0  # a failure whose action is so far above the least adds 1e-4 to the rate
 _STEPS = 120  # of the careful iteration; the quick one gets a third
@@ -86,10 +86,10 @@ def fold_from_line(
     try:
         return _follow_line(grid, rate_function, rest, line, sign, known, careful=False)
     except NoFoldError:
-        mode, stiffness = line_mode(grid, grid._network.stiffness(rest), line)
+        mode, stiffness = Sensitivity(grid).mode(line)
         side = 1 if sign < 0 else 0
         momentum = rate_function.likeliest_momentum(
-            sign * mode, stiffness * headroom(grid)[line, side]
+            sign * mode, stiffness * spare(grid)[line, side]
         )
         if momentum is None:
             return None
@@ -185,7 +185,10 @@ def on_ray(
         if is_rough:  # look closely before this is called the end
             return on_ray(grid, rate_function, fluctuation)
         line = int(np.argmax(across))
-        mode = np.sign(network.across(angle)[line]) * line_mode(grid, stiffness, line)[0]
+        mode = (
+            np.sign(network.across(angle)[line])
+            * line_mode(network, stiffness, line, grid.damping)[0]
+        )
     else:
         mode = forcing
         for _ in range(3):  # inverse iteration, for the softest motion
@@ -231,7 +234,7 @@ def _follow_line(
                 break
             angle = (angle + previous) / 2
             continue
-        mode, stiffness = line_mode(grid, held, line)
+        mode, stiffness = line_mode(network, held, line, grid.damping)
         mode = sign * mode
         stiffness = stiffness - spring
         mode_across = network.across(mode)

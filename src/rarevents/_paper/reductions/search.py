@@ -20,11 +20,10 @@ from rarevents._trips.relay import reading_rate_function
 
 from .action import RateFunction
 from .folds import ACTION_RANGE, Failure, NoFoldError, fold_from_line, trip_of_line
-from .sensitivity import injected, line_mode, needed_response, noise_patterns
+from .sensitivity import Sensitivity, spare
 
 TOO_RARE = 300.0  # the action beyond which no sampler can check a theory
 _LEFT_OUT = 0.003  # the share of the rate that all unlisted failure modes may have together
-_PROBES = 128  # noise patterns from which the variance across every line is estimated
 _SAFETY = 4.0  # a line is followed if its linear estimate is within this factor of mattering
 _SAFETY_OF_TRIPS = 1.6  # up to a limit the flow is nearly linear in p, so less is needed
 _SPARE_SEARCHES = 25  # for the later ranks; the search for the first has no limit
@@ -123,10 +122,10 @@ class _Search:
             reading_rate_function(system) if only == "trips" else RateFunction.of(system)
         )
         self.network = self.grid._network
-        self.stiffness = self.network.stiffness(self.grid.operating_point())
+        self.sensitivity = Sensitivity(self.grid)
         self.limit = np.full(len(self.network.ends), np.pi) if only == "splits" else limits(system)
         self.rated = self.limit < np.pi
-        self.needed = needed_response(self.grid, self.limit)
+        self.needed = spare(self.grid, self.limit)
         # The estimate of a rated line is multiplied by this. A comparison that allows for _SAFETY
         # then allows only _SAFETY_OF_TRIPS for that line.
         self.penalty = np.where(self.rated, _SAFETY / _SAFETY_OF_TRIPS, 1)
@@ -211,7 +210,7 @@ class _Search:
 
     def _candidates(self, sigma: Floats) -> Iterator[tuple[int, int, float]]:
         """Lines and directions by their linear estimate, which is refined only when it is due."""
-        variance = self._variances(sigma)
+        variance = self.sensitivity.variance(sigma)
         wanted = variance > _NO_NOISE * variance.max()
         if self.only == "trips":
             wanted &= self.rated
@@ -235,7 +234,7 @@ class _Search:
             if refined:
                 yield line, side, estimate
                 continue
-            mode, stiffness = line_mode(self.grid, self.stiffness, line)
+            mode, stiffness = self.sensitivity.mode(line)
             target = stiffness * self.needed[line, side]
             momentum = self.rate_function.likeliest_momentum((1 - 2 * side) * mode, target)
             if momentum is not None:
@@ -249,11 +248,6 @@ class _Search:
         needed = excess[rest > _LEFT_OUT * rest[0]].max()
         if needed > self.action_range - 1:  # these estimates are rough
             self.action_range = needed + 1
-
-    def _variances(self, sigma: Floats) -> Floats:
-        """Σ (σ_i ∂θ/∂p_i)² for the angle θ across each line; estimated if the nodes are many."""
-        forcings = injected(self.grid, noise_patterns(sigma, _PROBES))
-        return np.sum(self.network.across(self.stiffness.solve(forcings)) ** 2, axis=1)
 
 
 def exporting_area(grid: Grid, point: Failure) -> np.ndarray:

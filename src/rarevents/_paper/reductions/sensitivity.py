@@ -1,45 +1,77 @@
-"""The static linear response of the lines to p."""
+"""The static linear response of the lines to p: the DC power flow about the operating point.
 
-from typing import NamedTuple
+If p changes slowly, the common frequency takes up its sum in proportion to the damping. With L the
+Laplacian, the angles then change by δφ, where
+
+    L δφ = p − γ Σp / Σγ.
+
+A line's *mode* u is the motion of the angles when power is sent from one of its ends to the other,
+scaled so that the angle across the line grows by 1. Its *stiffness* k is the power that this takes.
+L is symmetric, so u also tells how the line responds to each node: its angle changes by u · p / k.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats
+from rarevents._base.checks import Floats, Ints
 from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.power_flow import Stiffness
+from rarevents._paper.model.power_flow import Network, Stiffness
 from rarevents._paper.model.system import System, largest_jumps
-from rarevents._trips.transfer import LinearResponse
-
-_LINES_AT_ONCE = 128  # bounds the memory
 
 
 def injected(grid: Grid, fluctuation: Floats) -> Floats:
-    """What the lines see of p, along the first axis."""
+    """p − γ Σp / Σγ, which is what the lines see of p. The first axis is the node."""
     share = grid.damping / grid.damping.sum()
     return fluctuation - np.multiply.outer(share, fluctuation.sum(axis=0))
 
 
-def headroom(grid: Grid) -> Floats:
-    """The linear response that takes each line to ±π/2. It is exact for a line that is a cut."""
-    slack = np.pi / 2 - np.outer(grid._network.across(grid.operating_point()), [1, -1])
-    return np.tan(slack.clip(1e-9, 3.0) / 2)
+def line_mode(
+    network: Network, stiffness: Stiffness, line: int | Ints, weight: Floats
+) -> tuple[Floats, Any]:
+    """u and k of a line, or of several as columns. The mean of u with this `weight` is zero."""
+    dipole = np.zeros((*np.shape(line), network.size))
+    np.put_along_axis(dipole, network.ends[line], [1, -1], axis=-1)
+    shape = stiffness.solve(dipole.T)
+    compliance = np.sum(dipole.T * shape, axis=0)
+    return (shape - np.average(shape, 0, weight)) / compliance, 1 / compliance
 
 
-def line_mode(grid: Grid, stiffness: Stiffness, line: int) -> tuple[Floats, float]:
-    """The motion that opens a line by 1 when power is sent across it, and the power that takes."""
-    dipole = np.zeros(len(grid.power))
-    dipole[grid._network.ends[line]] = 1, -1
-    shape = stiffness.solve(dipole)
-    compliance = float(dipole @ shape)
-    return (shape - np.average(shape, weights=grid.damping)) / compliance, 1 / compliance
+def spare(grid: Grid, limit: Floats | float = np.pi) -> Floats:
+    """The linear change of each line's angle θ at which it fails, as (line, direction).
+
+    Direction 0 is up, and 1 is down. The line fails when its flow is that of the angle `limit`, or
+    that of π/2 where the limit is π. So the result is (sin limit ∓ sin θ) / cos θ.
+    """
+    angle = np.outer(grid._across, [1, -1])
+    limit = np.reshape(limit, (-1, 1))
+    to_limit = (np.sin(limit) - np.sin(angle)) / np.cos(angle)
+    # The same for π/2, in a form that stays positive for a line on a loop that is beyond it
+    to_right_angle = np.tan((np.pi / 2 - angle).clip(1e-9, 3.0) / 2)
+    return np.where(limit < np.pi, to_limit, to_right_angle)
 
 
-def needed_response(grid: Grid, limit: Floats) -> Floats:
-    """The linear change of each line's angle, up and down, at which it trips or else folds."""
-    rest = grid._network.across(grid.operating_point())[:, None]
-    to_limit = (np.sin(limit)[:, None] - np.sin(rest) * [1, -1]) / np.cos(rest)
-    return np.where(limit[:, None] < np.pi, to_limit, headroom(grid))
+class Sensitivity:
+    """The Laplacian at the operating point, factorized once for many responses."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._stiffness = grid._network.stiffness(grid.operating_point())
+
+    def response(self, fluctuation: Floats) -> Floats:
+        """The change of the angle across each line, for each column of p."""
+        angle = self._stiffness.solve(injected(self._grid, fluctuation))
+        return self._grid._network.across(angle)
+
+    def variance(self, sigma: Floats) -> Floats:
+        """Σ (σ_i ∂θ/∂p_i)² for the angle θ across each line; estimated if the nodes are many."""
+        return np.sum(self.response(noise_patterns(sigma, 128)) ** 2, axis=1)
+
+    def mode(self, line: int | Ints, weight: Floats | None = None) -> tuple[Floats, Any]:
+        """The `line_mode`, by default without the common rotation that the damping sets."""
+        weight = self._grid.damping if weight is None else weight
+        return line_mode(self._grid._network, self._stiffness, line, weight)
 
 
 def noise_patterns(sigma: Floats, most: int) -> Floats:
@@ -74,17 +106,17 @@ class LineModes(NamedTuple):
 def line_modes(system: System) -> LineModes:
     """For the lines that feel the noise."""
     grid = system.grid
-    network, response = grid._network, LinearResponse(system)
+    network = grid._network
+    sensitivity = Sensitivity(grid)
     jumps = largest_jumps(system)
     # The common rotation that keeps pace with a mode is set by damping, and a little by inertia.
     weight = grid.damping + grid.inertia / system.correlation_time
-    slack = np.maximum(np.pi / 2 - np.abs(network.across(grid.operating_point())), 0.02)
-    to_right_angle = np.tan(slack / 2)
+    to_right_angle = spare(grid).min(axis=1).clip(min=0.01)  # a line on a loop may be there at rest
+    count = len(network.ends)
     blocks = []
-    for first in range(0, len(slack), _LINES_AT_ONCE):
+    for lines in np.split(np.arange(count), range(128, count, 128)):  # to bound the memory
         checkpoint()
-        lines = np.arange(first, min(first + _LINES_AT_ONCE, len(slack)))
-        shapes, stiffness = response.static_shapes(lines, weight)
+        shapes, stiffness = sensitivity.mode(lines, weight)
         block = LineModes(
             mass=grid.inertia @ shapes**2,
             damping=grid.damping @ shapes**2,

@@ -272,7 +272,7 @@ def as_trip(grid: Grid, point: Failure) -> Trip:
     network = grid._network
     ends = network.ends[point.line].copy()
     capacity = network.capacity[point.line]
-    flow = float(capacity * np.sin(network.across(grid.operating_point())[point.line]))
+    flow = float(capacity * np.sin(grid._across[point.line]))
     limit = float(capacity * np.sin(network.across(point.angle)[point.line]))
     name = line_name(grid.labels, ends)
     summary = (

@@ -121,7 +121,7 @@ def _angle_limits(system: System, balanced: np.ndarray, dt: float) -> Floats:
     if system.trip_at and balanced.any() and not balanced.all():
         network = system.grid._network
         sine = np.sin(limit) - missed_flow(system, balanced, dt) / network.capacity
-        at_rest = np.abs(network.across(system.grid.operating_point()))
+        at_rest = np.abs(system.grid._across)
         lowered = np.maximum(np.arcsin(sine.clip(-1, 1)), (at_rest + limit) / 2)
         return np.where(limit < np.pi, lowered, limit)
     return limit
@@ -129,12 +129,12 @@ def _angle_limits(system: System, balanced: np.ndarray, dt: float) -> Floats:
 
 def _relays(system: System, dt: float, readings: bool) -> Relays:
     """Without `readings` there are none."""
-    limit, network = limits(system), system.grid._network
+    limit = limits(system)
     lines = np.flatnonzero(limit < np.pi) if readings else np.zeros(0, int)
     lapse = dt / system.relay_time if system.relay_time else np.inf
     decay = float(np.exp(-lapse))
     now = float(1 - exprel(-lapse))
-    at_rest = np.abs(np.sin(network.across(system.grid.operating_point())))
+    at_rest = np.abs(np.sin(system.grid._across))
     return Relays(
         line=lines.astype(np.uint64),
         limit=np.sin(limit[lines]),

@@ -143,7 +143,7 @@ class Player:
     def _in_balance(self, dt: float) -> Played | None:
         """None if the record takes the grid near a fold, which needs a line at a right angle."""
         system = self.system
-        at_rest = np.abs(system.grid._network.across(system.grid.operating_point()))
+        at_rest = np.abs(system.grid._across)
         # After a sudden change a flow can swing twice as far as its balance moves.
         share = 0.9 if self.slow else 0.5
         near_fold = np.arcsin(share + (1 - share) * np.sin(at_rest))

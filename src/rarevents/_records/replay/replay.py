@@ -13,11 +13,11 @@ from rarevents._base.units import format_time
 from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System
+from rarevents._paper.reductions.sensitivity import Sensitivity
 from rarevents._records.excursions import relative_error, relative_error_of_copies
 from rarevents._records.forcing import Forcing
 from rarevents._records.placement import Placement, Scale
 from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
-from rarevents._trips.transfer import LinearResponse
 
 from .events import Player, prepared
 from .pieces import Passage
@@ -185,7 +185,7 @@ def _error_of_copies(system: System, record: Forcing, splits: list[Passage]) -> 
     if record.origin is None:
         return 0.0
     lines, which = np.unique(line_of(system, [each.event for each in splits]), return_inverse=True)
-    shapes, _ = LinearResponse(system).static_shapes(lines, system.grid.damping)
+    shapes, _ = Sensitivity(system.grid).mode(lines)
     causes = shapes[system.sigma > 0].T[which] * [each.fluctuation for each in splits]
     causes *= np.sign(causes.sum(axis=1, keepdims=True))
     origins = record.origin[[int(each.row) for each in splits]]

@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.system import System, limits
-from rarevents._paper.reductions.sensitivity import injected
+from rarevents._paper.reductions.sensitivity import Sensitivity, injected
 from rarevents._records.forcing import Forcing
 from rarevents._records.series import as_read
 
@@ -24,13 +24,12 @@ class LinearFlows:
     def __init__(self, system: System, record: Forcing, read: Floats) -> None:
         self._system, self._record = system, record
         self._network, self._rest = system.grid._network, system.grid.operating_point()
-        across = self._network.across(self._rest)
+        across = system.grid._across
         self._at_rest, self._limit = np.sin(across), np.sin(limits(system))
         forcings = np.zeros((self._network.size, len(record.nodes)))
         forcings[record.nodes, np.arange(len(record.nodes))] = 1
-        angles = self._network.stiffness(self._rest).solve(injected(system.grid, forcings))
         # The power transfer distribution factors, as (line, noisy node), over each capacity
-        self._factors = np.cos(across)[:, None] * self._network.across(angles)
+        self._factors = np.cos(across)[:, None] * Sensitivity(system.grid).response(forcings)
         self._read = read
 
     def rise(self, line: int) -> Floats:
