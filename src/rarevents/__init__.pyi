@@ -22,7 +22,6 @@ from ._paper.model.grid import Grid as Grid
 from ._paper.model.noise import Noise as Noise
 from ._paper.model.system import System as System
 from ._paper.reductions.splits import Split as Split
-from ._paper.reductions.splits import Trip as Trip
 from ._paper.reductions.splits import splits as splits
 from ._paper.reductions.two_area import Overload as Overload
 from ._paper.reductions.two_area import overload as overload
@@ -49,6 +48,7 @@ from ._store.archive import read_run as read_run
 from ._store.store import Store as Store
 from ._trips.cascade import Cascade as Cascade
 from ._trips.cascade import cascade as cascade
+from ._trips.trips import Trip as Trip
 from ._trips.trips import trips as trips
 
 __version__: str

@@ -9,13 +9,14 @@ from booktools.meshes import at_action, random_mesh
 from rarevents._mean_time.predict import curvature
 from rarevents._mean_time.predict.curvature import Curvature
 from rarevents._paper.reductions.sensitivity import injected
+from rarevents._paper.reductions.splits import own_failure
 
 CURVED = at_action(random_mesh(2136, correlation_time=100), 8)
 
 
 def test_curvatures_are_those_of_the_surface():
     grid, split = CURVED.grid, rv.splits(CURVED, 1)[0]
-    found, distance = Curvature.of(CURVED, split), np.sqrt(2 * split.action)
+    found, distance = Curvature.of(CURVED, own_failure(CURVED, split)), np.sqrt(2 * split.action)
     for k in (-1, -2):
         sideways, heights = 0.05 * found.spread * found.directions[:, k], []
         for side in (-1, 0, 1):
@@ -27,20 +28,24 @@ def test_curvatures_are_those_of_the_surface():
 
 def test_a_few_directions_stand_for_many(monkeypatch):
     split = rv.splits(CURVED, 1)[0]
-    whole = Curvature.of(CURVED, split)
+    whole = Curvature.of(CURVED, own_failure(CURVED, split))
     monkeypatch.setattr(curvature, "_MOST_DIRECTIONS", len(whole.bends) - 2)
-    assert Curvature.of(CURVED, split).widths.prod() == pytest.approx(whole.widths.prod(), rel=0.02)
+    assert Curvature.of(CURVED, own_failure(CURVED, split)).widths.prod() == pytest.approx(
+        whole.widths.prod(), rel=0.02
+    )
 
 
 def test_a_single_line_is_flat():
     system = rv.brazil("a")
-    assert Curvature.of(system, rv.splits(system)[0]).bends == pytest.approx(0, abs=1e-9)
+    assert Curvature.of(system, own_failure(system, rv.splits(system)[0])).bends == pytest.approx(
+        0, abs=1e-9
+    )
 
 
 def test_prediction_on_a_curved_surface_matches_the_samples():
     run, mean = rv.sample_rare(CURVED, 0.02), rv.predict(CURVED).mean
     assert agrees(run, mean, 0.02 * mean)
-    flat = mean * Curvature.of(CURVED, rv.splits(CURVED, 1)[0]).widths.prod()
+    flat = mean * Curvature.of(CURVED, own_failure(CURVED, rv.splits(CURVED, 1)[0])).widths.prod()
     assert not agrees(run, flat, 0.02 * flat)
 
 

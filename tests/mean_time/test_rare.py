@@ -11,7 +11,8 @@ from booktools.comparisons import altered
 from booktools.meshes import at_action, random_mesh
 from rarevents._base import runner
 from rarevents._mean_time.rare import importance, pilot, plan, sample_rare
-from rarevents._paper.reductions.search import likeliest_failures
+from rarevents._paper.reductions.action import RateFunction
+from rarevents._paper.reductions.search import Findings, Search
 from rarevents._paper.simulation import direct
 
 STAR = rv.Grid([0.9, -1.8, 0.9], 0.01, [0.1, 100, 0.1], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
@@ -104,8 +105,9 @@ def test_impossible_requests_are_refused(sigma, options, error, message):
 
 
 def hide_the_likeliest(monkeypatch):
-    def all_but_the_first(system, **_):
-        return likeliest_failures(system, 4)[0][1:], []
+    def all_but_the_first(system, *_):
+        search = Search(system.grid, RateFunction.of(system), count=4)
+        return Findings(search.failures()[1:], doubts=[])
 
     monkeypatch.setattr(plan, "likeliest_failures", all_but_the_first)
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from shapes import copies, corridor, ladder, rebuilt, ring, star
 
 import rarevents as rv
+from rarevents._trips.failure_modes import likeliest_failures
 
 # The relations hold with a doubt too.
 pytestmark = pytest.mark.filterwarnings("ignore::rarevents.ApproximationWarning")
@@ -98,7 +99,7 @@ def test_many_ways_beyond_the_window_count_together(monkeypatch):
     monkeypatch.setattr(search, "ACTION_RANGE", 3.0)
     hub = star(40)
     sigma = np.where(np.arange(41) > 1, 0.0103, hub.sigma)
-    found, _ = search.likeliest_failures(rv.System(hub.grid, sigma, trip_at=1), action_range=3.0)
+    found, _ = likeliest_failures(rv.System(hub.grid, sigma, trip_at=1), action_range=3.0)
     assert len(found) == 40
 
 

@@ -6,6 +6,7 @@ from cases import chain, random_grid, rated
 from scipy.linalg import solve_continuous_lyapunov
 
 import rarevents as rv
+from rarevents._paper.reductions.splits import own_failure
 from rarevents._trips.ringing import ringing
 from rarevents._trips.swing_factor import Swings
 from rarevents._trips.transfer import LinearResponse
@@ -50,7 +51,7 @@ def test_one_mode_gains_the_variance_of_its_closed_form(damping):
     gained = 0.1 / damping / TIME
     assert ringing(system, 8).action == pytest.approx(20 / (1 + gained), rel=0.1)
     trip = rv.trips(system, 2)[1]
-    swings = Swings.of(system, trip)
+    swings = Swings.of(system, own_failure(system, trip))
     assert swings.spread(swings.power - 1) == pytest.approx(2 * 20 * gained, rel=0.1)
 
 

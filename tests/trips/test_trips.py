@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import rarevents as rv
 from booktools import rated
+from rarevents._paper.reductions.splits import own_failure
 from rarevents._trips.swing_factor import Swings
 
 
@@ -60,7 +61,7 @@ def test_a_flow_that_lags_moves_the_limit_by_milnes_length(damping):
     """By |ζ(1/2)| s √(lag / 2), for a first-order lag (Fourcaud and Brunel, 2002)."""
     system = feeder(1.2, damping=damping)
     (trip,) = rv.trips(system, 1)
-    swings = Swings.of(system, trip)
+    swings = Swings.of(system, own_failure(system, trip))
     exact = 1.4603545 * (swings.variance_rate * damping / 50 / 2) ** 0.5
     assert swings.log_time_factor() == pytest.approx(exact, abs=0.03)
     assert exact > 0.1

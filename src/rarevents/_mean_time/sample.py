@@ -11,10 +11,11 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Runner
 from rarevents._base.units import format_time
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.extrapolation import likeliest_if_calibrated, warn_of_extrapolation
+from rarevents._paper.reductions.failure import warn_of_extrapolation
 from rarevents._paper.simulation.direct import run_to_splits
 from rarevents._paper.simulation.schemes import stepper
 from rarevents._paper.simulation.step_size import checked_step, warn_of_unresolved_folds
+from rarevents._trips.failure_modes import likeliest_failures
 from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
 
 
@@ -139,8 +140,7 @@ def sample(
     with Runner(executor, time_limit, progress) as runner:
         step = checked_step(system, scheme, dt)
         warn_of_unresolved_folds(system, step)
-        for failure in likeliest_if_calibrated(system):
-            warn_of_extrapolation(system, failure)
+        warn_if_beyond_record(system)
         steps = stepper(system, step.scheme, step.dt)
         times, events = run_to_splits(steps, seed, range(samples), runner)
     return Sample(
@@ -152,3 +152,10 @@ def sample(
         seconds=time.perf_counter() - began,
         tripped=tripped(system, events),
     )
+
+
+def warn_if_beyond_record(system: System) -> None:
+    """`warn_of_extrapolation`, for a method that does not search for the failure modes itself."""
+    if system._validated_range is not None:
+        for likeliest in likeliest_failures(system, action_range=0).failures[:1]:
+            warn_of_extrapolation(system, likeliest)

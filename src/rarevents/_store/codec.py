@@ -16,9 +16,11 @@ from rarevents._paper.fitting.from_increments import Fit
 from rarevents._paper.model.grid import Grid, parallel_circuits
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import symmetric
-from rarevents._paper.model.system import Support, System
-from rarevents._paper.reductions.splits import Split, SplitList, Trip
+from rarevents._paper.model.system import System
+from rarevents._paper.reductions.splits import Split, SplitList
 from rarevents._paper.wkb.hamiltonian import Hamiltonian
+from rarevents._records.calibration.validated_range import ValidatedRange
+from rarevents._trips.trips import Trip
 
 from .stored_names import STORED
 
@@ -124,7 +126,7 @@ def _fields_of_system(system: System) -> dict[str, Any]:
         "correlation_time": system.correlation_time,
         "trip_at": system.trip_at,
         "relay_time": system.relay_time or None,
-        "support": system._support,
+        "support": system._validated_range,
     }
     return _without_none(fields)
 
@@ -189,10 +191,10 @@ def _grid(lines: Any, capacity: Any, ratings: Any = None, dense: bool = False, *
 
 
 def _system(
-    noises: list[Noise], noise_of_node: Any, support: Support | None = None, **others: Any
+    noises: list[Noise], noise_of_node: Any, support: ValidatedRange | None = None, **others: Any
 ) -> System:
     system = System(noise=[noises[k] for k in noise_of_node], **others)
-    system._support = support
+    system._validated_range = support
     return system
 
 

@@ -11,15 +11,14 @@ import numpy as np
 
 from rarevents._mean_time.predict.predict import Prediction
 from rarevents._mean_time.rare.sample_rare import RareSample
-from rarevents._mean_time.sample import Sample
+from rarevents._mean_time.sample import Sample, warn_if_beyond_record
 from rarevents._paper.model.grid import parallel_circuits
 from rarevents._paper.model.system import System, largest_jumps
-from rarevents._paper.reductions.extrapolation import likeliest_if_calibrated, warn_of_extrapolation
-from rarevents._paper.reductions.search import likeliest_failures
 from rarevents._paper.reductions.splits import check_grid, chosen_split
-from rarevents._paper.simulation.step_size import checked_step, likeliest_trips
+from rarevents._paper.simulation.step_size import checked_step
 from rarevents._records.replay.replay import Replay
 from rarevents._records.series import Series, doubts_of_interval
+from rarevents._trips.failure_modes import likeliest_failures, likeliest_trips
 
 from .archive import StoredRun
 from .names import (
@@ -92,8 +91,7 @@ def lost_warnings(call: Call, result: Any) -> list[Recorded]:
         if call.function == "rarevents.sample" and call.arguments["dt"] is not None:
             checked_step(call.arguments["system"], result.scheme, result.dt)
         if isinstance(system, System) and isinstance(result, Prediction | Sample | RareSample):
-            for mode in likeliest_if_calibrated(system):
-                warn_of_extrapolation(system, mode)
+            warn_if_beyond_record(system)
     return found + given
 
 
@@ -125,7 +123,7 @@ def _of_method(
     if method == "cascade" and len(parallel_circuits(system.grid).ends):
         yield "it opens all parallel circuits of a line at once"
     searches = method in ("predict", "sample", "sample_rare") and not (split or arguments.get("dt"))
-    if searches and any(trip.twin for trip in likeliest_trips(system)):
+    if searches and any(trip.twin for trip in likeliest_trips(system).failures):
         yield "it overlooks the swings of a line in series with an equal one"
     if method == "sample_rare":
         yield from _of_rare_sample(system, result)
@@ -161,7 +159,7 @@ def _of_rare_sample(system: System, result: Any) -> Iterator[str]:
 def _has_too_many_modes(system: System) -> bool:
     if 2 * len(system.grid.lines) <= _MOST_MODES:  # a small grid needs no search
         return False
-    return len(likeliest_failures(system)[0]) > _MOST_MODES
+    return len(likeliest_failures(system).failures) > _MOST_MODES
 
 
 def _of_prediction(system: System, result: Any, knows_ratings: bool) -> Iterator[str]:

@@ -14,17 +14,18 @@ from rarevents._mean_time.sample import Sample
 from rarevents._mean_time.trajectory import Trajectory
 from rarevents._paper.fitting.from_increments import Fit
 from rarevents._paper.model.circuits import ParallelCircuits
-from rarevents._paper.model.system import Support
-from rarevents._paper.reductions.splits import Split, Trip
+from rarevents._paper.reductions.splits import Split
 from rarevents._paper.reductions.two_area import Overload
 from rarevents._paper.wkb.optimal_path import OptimalPath
 from rarevents._records.calibration.calibrate import Bootstrap, Calibration, LagCheck
 from rarevents._records.calibration.levels import LevelCheck
+from rarevents._records.calibration.validated_range import ValidatedRange
 from rarevents._records.replay.replay import Replay
 from rarevents._records.risk.results import LineRisk, TripRisk
 from rarevents._records.risk.tails import Periods, Tail
 from rarevents._records.series import Series
 from rarevents._trips.cascade import Cascade
+from rarevents._trips.trips import Trip
 
 STORED: dict[str, tuple[type, str]] = {
     "ParallelCircuits": (ParallelCircuits, "ends capacity rating"),
@@ -55,7 +56,7 @@ STORED: dict[str, tuple[type, str]] = {
     ),
     "Series": (Series, "values interval name start missing report _slots _clock _origin"),
     "Calibration": (Calibration, "sigma correlation_time noise lag series report _validated _span"),
-    "Support": (Support, "deviation low high span"),
+    "Support": (ValidatedRange, "deviation low high span"),
     "Bootstrap": (Bootstrap, "estimate low high replicates"),
     "LagCheck": (LagCheck, "lag variance model_variance kurtosis model_kurtosis"),
     "LevelCheck": (LevelCheck, "level deviation count time stderr model_time most_expected"),

@@ -10,14 +10,14 @@ import numpy as np
 
 from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.system import System, largest_jumps, limits
-from rarevents._paper.reductions.folds import ACTION_RANGE, Failure
-from rarevents._paper.reductions.search import equivalent_sigma
+from rarevents._paper.reductions.action import equivalent_sigma
+from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
 from rarevents._paper.reductions.sensitivity import noise_patterns
 
+from .failure_modes import trips_of_line
 from .relay import reading_rate_function
 from .ringing import PROBES
 from .transfer import LinearResponse
-from .trips import trips_of_line
 
 _SAFETY = 3.0  # on a variance that random patterns estimate
 _LEAST_GAIN = 0.5  # of the action, for an overshoot to count as a failure mode of its own

@@ -14,10 +14,10 @@ from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import factorize
 from rarevents._paper.model.system import System, largest_jumps, limits
-from rarevents._paper.reductions.folds import Failure
-from rarevents._paper.reductions.search import folds_within, likeliest_failures
+from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.sensitivity import noise_patterns
 
+from .failure_modes import folds_within, likeliest_failures
 from .overshoots import overshoots
 from .ringing import ringing
 from .swing_factor import MISSED_PEAK, Swings
@@ -138,9 +138,8 @@ def fold_is_near(system: System, action: float) -> bool:
     jumps = largest_jumps(stronger)
     if not jumps.any():
         return True
-    try:
-        folds, doubts = likeliest_failures(stronger)
-    except (ValueError, RuntimeError):
+    folds, doubts = likeliest_failures(stronger)
+    if doubts or not folds:
         return True
     least = min(fold.action - np.max(np.abs(fold.momentum) * jumps) for fold in folds)
-    return bool(doubts or least < action + _FAR)
+    return bool(least < action + _FAR)

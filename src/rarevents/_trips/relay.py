@@ -1,7 +1,14 @@
-"""A relay that lags: its pulse, and the action of its reading."""
+"""A relay that lags: its response to a jump of p, and the action of a rare reading.
+
+If the grid follows p at once, the relay reads y = ∫ h(u) σ ξ(t − u) du in place of p, where the
+*pulse* h(u) is the reading u seconds after p jumped by 1. The momentum λ then builds up
+y = σ ∫ h C'(σλh) du, at the action λy − ∫ C(σλh) du. Without a lag h = exp(−αu), and these are the
+formulas of the core's `RateFunction`.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -10,24 +17,36 @@ from scipy.special import exprel
 from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.action import (
-    PULSE_SPACING,
-    RateFunction,
-    action_rate,
-    noise_groups,
-    pulse_ages,
-)
-
-_HEIGHTS = 8  # of the pulse h, that stand for all in an integral
+from rarevents._paper.reductions.action import RateFunction, action_rate, noise_groups
+from rarevents._paper.reductions.failure import Failure
 
 
 def relay_pulse(correlation_time: float, relay_time: float, ages: Floats) -> Floats:
-    """h(t), the reading so long after p jumped by 1, if the grid follows p at once.
-
-    p fades as exp(−t / correlation_time), and the reading follows it with the lag `relay_time`.
-    """
+    """h at these ages: p fades as exp(−t / correlation_time), and the reading lags behind it."""
+    if not relay_time:
+        return np.exp(-ages / correlation_time)
     fast, slow = sorted([correlation_time, relay_time])
     return ages / relay_time * np.exp(-ages / slow) * exprel(ages / slow - ages / fast)
+
+
+class Pulse(NamedTuple):
+    """h on a mesh, for integrals over the past."""
+
+    ages: Floats  # u, in seconds
+    weights: Floats  # du
+    heights: Floats  # h(u)
+
+    @classmethod
+    def of(cls, correlation_time: float, relay_time: float, spacing: float = 0.15) -> "Pulse":
+        """The ages are `spacing` apart in their logarithm."""
+        fast, slow = sorted([correlation_time, relay_time or correlation_time])
+        ages = np.exp(np.arange(np.log(fast / 200), np.log(12 * slow), spacing))
+        return cls(ages, spacing * ages, relay_pulse(correlation_time, relay_time, ages))
+
+
+def lag_of(system: System, failure: Failure) -> float:
+    """The relay time that delays this failure. No relay delays a split."""
+    return system.relay_time if failure.kind == "trip" and system.relay_time else 0.0
 
 
 def fading(ages: Floats, correlation_time: float) -> Floats:
@@ -71,18 +90,10 @@ class ReadingRateFunction(RateFunction):
             actions = self._integral(action_rate, momentum, 0)
         return np.where(np.isnan(actions), np.inf, actions)
 
-    def pulse(self) -> tuple[Floats, Floats]:
-        times = self.correlation_time, self.relay_time
-        ages, weights = pulse_ages(*times, PULSE_SPACING)
-        return relay_pulse(*times, ages), weights
-
     def peak(self, momentum: Floats) -> Floats:
         """The furthest that p goes at each node on the way, which is before the reading peaks."""
-        times = self.correlation_time, self.relay_time
-        ages, weights = pulse_ages(*times, PULSE_SPACING)
-        forcings = self.at_nodes(
-            lambda noise, j: noise.cgf(j, 1), np.outer(relay_pulse(*times, ages), momentum)
-        )
+        ages, weights, heights = Pulse.of(self.correlation_time, self.relay_time)
+        forcings = self.at_nodes(lambda noise, j: noise.cgf(j, 1), np.outer(heights, momentum))
         course = self.sigma * (fading(ages, self.correlation_time) * weights @ forcings)
         return course[np.abs(course).argmax(axis=0), np.arange(len(momentum))]
 
@@ -95,7 +106,7 @@ class ReadingRateFunction(RateFunction):
 
 
 def reading_rate_function(system: System) -> RateFunction:
-    """The cost of what the system's relays read."""
+    """That of what the system's relays read."""
     if not system.relay_time:
         return RateFunction.of(system)
     groups = list(noise_groups(system))
@@ -105,9 +116,8 @@ def reading_rate_function(system: System) -> RateFunction:
 @lru_cache
 def _gauss_rule(correlation_time: float, relay_time: float) -> tuple[Floats, Floats]:
     """Heights of the pulse h, and their shares of ∫ h² du, by Golub and Welsch's method."""
-    ages, weights = pulse_ages(correlation_time, relay_time, 0.05)
-    pulse = relay_pulse(correlation_time, relay_time, ages)
-    polynomials = chebvander(2 * pulse / pulse.max() - 1, _HEIGHTS - 1)
+    _, weights, pulse = Pulse.of(correlation_time, relay_time, spacing=0.05)
+    polynomials = chebvander(2 * pulse / pulse.max() - 1, 7)  # for 8 heights
     orthonormal = np.linalg.qr((np.sqrt(weights) * pulse)[:, None] * polynomials)[0]
     heights, vectors = np.linalg.eigh(orthonormal.T * pulse @ orthonormal)
     return heights, vectors[0] ** 2

@@ -15,7 +15,6 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from rarevents._base.checks import Floats
 from rarevents._base.time_limit import checkpoint
-from rarevents._mean_time.predict.limits import LARGEST_MISSED_RATE
 from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import (
@@ -25,6 +24,9 @@ from rarevents._paper.reductions.sensitivity import (
 
 from .relay import reading_rate_function
 
+# The share of the rate that such flows may add on any line. On a single line, with Gaussian noise
+# and the turbine's, the prediction was within 15 % up to there.
+LARGEST_MISSED_RATE = 0.1
 _AT_REST = np.linspace(0, 5, 21)  # the values of F for which the saving is worked out
 
 

@@ -20,9 +20,8 @@ from scipy.special import ndtr
 
 from rarevents._base.checks import Floats
 from rarevents._paper.model.noise import Noise
-from rarevents._paper.reductions.action import pulse_ages
 
-from .relay import ReadingRateFunction, fading, relay_pulse
+from .relay import Pulse, ReadingRateFunction, fading
 
 _SIZES = 49  # to which a longer table of jumps is thinned; the action keeps the whole table
 _AGE_SPACING = 0.08  # of the logarithm
@@ -123,9 +122,8 @@ class Crossing(NamedTuple):
 
     def _pulse(self) -> tuple[Floats, Floats, Floats]:
         """Ages, their weights in an integral, and s h there."""
-        times = self.correlation_time, self.relay_time
-        ages, weights = pulse_ages(*times, _AGE_SPACING)
-        return ages, weights, self.strength * relay_pulse(*times, ages)
+        ages, weights, heights = Pulse.of(self.correlation_time, self.relay_time, _AGE_SPACING)
+        return ages, weights, self.strength * heights
 
     def _level_frequencies(self, weights: Floats, pulse: Floats) -> tuple[Floats, Floats]:
         """For the inversion in y, with their weights. These fade out, which blurs y a little."""

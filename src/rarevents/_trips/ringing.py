@@ -12,13 +12,13 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.time_limit import checkpoint
-from rarevents._mean_time.predict.limits import LARGEST_RINGING
 from rarevents._paper.model.grid import line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import noise_patterns, spare
 
 from .transfer import LinearResponse, TransferFunction
 
+LARGEST_RINGING = 3.0  # the action that swings may save before slow theory misranks a line
 PROBES = 12  # patterns of noise that shortlist the lines
 _SHORTLIST = 16  # lines, whose variance is then worked out exactly
 _LEAST_MARGIN = 2.5  # a failure whose action is so far above the least has 8 % of its rate

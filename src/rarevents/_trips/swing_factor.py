@@ -16,10 +16,9 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 from rarevents._base.checks import Floats
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.folds import Failure
-from rarevents._paper.reductions.splits import Split, Trip
+from rarevents._paper.reductions.failure import Failure
 
-from .relay import reading_rate_function
+from .relay import lag_of
 from .transfer import LinearResponse, TransferFunction
 
 # Pickands's constant is a mean over so many fixed paths, each with so many points over a span.
@@ -43,23 +42,19 @@ class Swings(NamedTuple):
     relay_time: float
 
     @classmethod
-    def of(cls, system: System, trip: Trip | Split | Failure) -> "Swings":
-        """Of a trip, or of a split at which a weak line reaches π, which no relay delays."""
-        network = system.grid._network
-        if isinstance(trip, Failure):
-            line, relayed = trip.line, trip.trip
-        elif isinstance(trip, Trip):
-            line, relayed = int(network.lines_joining(trip.line)), True
-        else:
-            line, relayed = int(np.abs(network.across(trip.angle)).argmax()), False
+    def of(cls, system: System, trip: Failure) -> "Swings":
+        """Of a trip, or of a half turn, whose line is the one at π."""
+        line = trip.line
+        if trip.kind == "half turn":
+            line = int(np.abs(system.grid._network.across(trip.angle)).argmax())
         found = LinearResponse(system, trip.angle).of_line(line)
         outputs = system.sigma[system.sigma > 0, None] * found.outputs
         outputs /= np.linalg.norm(found._replace(outputs=outputs).gain)
-        relay_time = system.relay_time if relayed and system.relay_time else 0.0
+        relay_time = lag_of(system, trip)
         variance_rate = float(np.sum((system.sigma * trip.momentum) ** 2))
         widening = 1.0
         if relay_time:
-            rate_function = reading_rate_function(system)
+            rate_function = trip.rate_function
             at_rest = rate_function.unit_variance * system.sigma**2
             widening = float(
                 trip.mode**2 @ rate_function.variance(trip.momentum) / (trip.mode**2 @ at_rest)

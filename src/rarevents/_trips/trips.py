@@ -1,20 +1,72 @@
-"""The lines that are likeliest to trip first."""
+"""`trips`: the lines that are likeliest to trip first, in the form that users get."""
 
-import contextlib
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from rarevents._base import checks as check
+from rarevents._base.checks import Floats, Ints
 from rarevents._base.warnings import ApproximationWarning, warn
+from rarevents._paper.model.grid import Grid, line_name
 from rarevents._paper.model.system import System, limits
-from rarevents._paper.reductions.folds import Failure, NoFoldError, trip_of_line
-from rarevents._paper.reductions.splits import Trip, ranked
+from rarevents._paper.reductions.failure import Failure
+from rarevents._paper.reductions.splits import (
+    ALIKE,
+    Reported,
+    Split,
+    SplitList,
+    as_split,
+    reported_fields,
+)
 
+from .failure_modes import likeliest_trips
 from .relay import reading_rate_function
 from .reversals import reversal
 
 _LARGEST_SAVING = 1  # of the action by a flow that changes direction, before a rank is doubtful
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trip(Reported):
+    """A way for a line to reach its limit.
+
+    See :doc:`/book/trips`.
+
+    Attributes
+    ----------
+    line
+        The positions (i, j), i < j, of its ends.
+    flow, limit
+        The power from i to j in per unit, at rest and as it trips. Their signs differ if the flow
+        reverses.
+    fluctuation, momentum, action, angle, mode
+        As for a `Split`, in the limit of slow noise. The mode is the motion that loads the line.
+        With `relay_time`, the action is that of the reading, and p is that at the moment of the
+        trip, when the flow has fallen back to the limit from a higher peak.
+    """
+
+    line: Ints
+    flow: float
+    limit: float
+    fluctuation: Floats
+    momentum: Floats
+    action: float
+    angle: Floats
+    mode: Floats
+    _summary: str
+
+    _source = "trips(system)"
+
+    def _fits(self, system: System) -> bool:
+        network = system.grid._network
+        own = np.all(network.ends == self.line, axis=1)
+        flows = network.capacity[own] * np.sin(limits(system)[own])
+        return bool(own.any() and np.isclose(flows[0], abs(self.limit), ALIKE, 0))
+
+    def _as_failure(self, system: System) -> Failure:
+        line = int(system.grid._network.lines_joining(self.line))
+        point = self.angle, self.mode, self.momentum, self.fluctuation, self.action
+        return Failure("trip", line, *point, reading_rate_function(system))
 
 
 def trips(system: System, count: int = 3) -> list[Trip]:
@@ -58,7 +110,10 @@ def trips(system: System, count: int = 3) -> list[Trip]:
     check.instance("system", system, System)
     if not system.trip_at:
         raise ValueError("system has no trip_at, so no line trips; make it with trip_at=1.0")
-    found = ranked(system, count, "trips")
+    findings = likeliest_trips(system, check.integer("count", count, minimum=1))
+    failures = findings.required("the limit of no rated line")
+    warn(ApproximationWarning, *(f"a likelier trip may be missing: {x}" for x in findings.doubts))
+    found = SplitList(reported(system.grid, trip) for trip in failures if not trip.twin)
     reversing = reversal(system, found[0].action)
     if reversing and reversing.saving > _LARGEST_SAVING:
         message = f"{reversing.doubt}, so it may trip far sooner than its action says"
@@ -66,10 +121,21 @@ def trips(system: System, count: int = 3) -> list[Trip]:
     return found
 
 
-def trips_of_line(system: System, line: int) -> Iterator[Failure]:
-    """In both directions, unless the grid folds on the way."""
-    for limit in limits(system)[line] * np.array([1, -1]):
-        with contextlib.suppress(NoFoldError):
-            trip = trip_of_line(system.grid, reading_rate_function(system), line, limit)
-            if trip is not None:
-                yield trip
+def reported(grid: Grid, failure: Failure) -> Split | Trip:
+    """The public form of a failure mode of any kind."""
+    if failure.kind != "trip":
+        return as_split(grid, failure)
+    ends = grid.lines[failure.line]
+    flow, limit = flows_of(grid, failure)
+    summary = (
+        f"Trip of line {line_name(grid.labels, ends)}: {flow * np.sign(limit):.4g} of "
+        f"{abs(limit):.4g} p.u. used, action {failure.action:.4g}"
+    )
+    return Trip(ends, flow, limit, *reported_fields(failure), summary)
+
+
+def flows_of(grid: Grid, trip: Failure) -> tuple[float, float]:
+    """The flow on its line at rest, and as it trips."""
+    capacity = grid._network.capacity[trip.line]
+    at_trip = grid._network.across(trip.angle)[trip.line]
+    return float(capacity * np.sin(grid._across[trip.line])), float(capacity * np.sin(at_trip))

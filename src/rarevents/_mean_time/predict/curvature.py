@@ -17,8 +17,8 @@ import numpy as np
 from rarevents._base.checks import Floats
 from rarevents._paper.model.power_flow import Stiffness
 from rarevents._paper.model.system import System
+from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.sensitivity import injected
-from rarevents._paper.reductions.splits import Split, Trip, cost_of, is_fold, momentum_along_mode
 
 _MOST_DIRECTIONS = 48  # of more noisy nodes, only the directions that bend most count
 
@@ -29,13 +29,13 @@ class Curvature(NamedTuple):
     spread: Floats  # dp / dz at each node
 
     @classmethod
-    def of(cls, system: System, split: Split | Trip) -> "Curvature":
-        grid, mode = system.grid, split.mode
+    def of(cls, system: System, failure: Failure) -> "Curvature":
+        grid, mode = system.grid, failure.mode
         network = grid._network
-        across = network.across(split.angle)
+        across = network.across(failure.angle)
         mode_across = network.across(mode)
-        rate_function = cost_of(system, split)
-        spread = np.sqrt(rate_function.variance(split.momentum))
+        rate_function = failure.rate_function
+        spread = np.sqrt(rate_function.variance(failure.momentum))
         normal = spread * mode / np.linalg.norm(spread * mode)
         weight = network.capacity * np.sin(across) * mode_across
         # A spring across the leading line makes the Laplacian regular, and is never stretched by
@@ -50,7 +50,7 @@ class Curvature(NamedTuple):
         def bent(z: Floats) -> Floats:
             """Q z"""
             moved = network.across(held.solve(injected(grid, spread[:, None] * tangent(z))))
-            if is_fold(system.grid, split):  # at a limit the mode is not free to move
+            if failure.kind == "fold":  # at a limit the mode is not free to move
                 moved -= np.outer(mode_across, (weight * mode_across) @ moved) / (
                     weight @ mode_across**2
                 )
@@ -63,7 +63,7 @@ class Curvature(NamedTuple):
         if len(noisy) > _MOST_DIRECTIONS:
             basis = bent(basis)
         basis[noisy] = np.linalg.qr(basis[noisy])[0]
-        momentum = momentum_along_mode(split)
+        momentum = failure.momentum_along_mode
         # The bending acts on p before a relay has smoothed it.
         momentum *= system.correlation_time / (2 * rate_function.unit_variance)
         bends, vectors = np.linalg.eigh(momentum * basis.T @ bent(basis))

@@ -1,39 +1,32 @@
 """The mean time from theory, prefactor included. The package's docstring lists the steps."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.units import exp_or_inf, format_log_time
 from rarevents._base.warnings import ApproximationWarning, warn
-from rarevents._paper.model.noise import Noise
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import summed_noise
-from rarevents._paper.reductions.extrapolation import warn_of_extrapolation
+from rarevents._paper.reductions.failure import TOO_RARE, Failure, warn_of_extrapolation
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
-from rarevents._paper.reductions.search import TOO_RARE, likeliest_failures
-from rarevents._paper.reductions.splits import (
-    Split,
-    SplitList,
-    Trip,
-    as_split_or_trip,
-    check_own,
-    is_fold,
-)
+from rarevents._paper.reductions.search import Findings
+from rarevents._paper.reductions.splits import Split, SplitList, own_failure
+from rarevents._trips.failure_modes import likeliest_failures
+from rarevents._trips.relay import lag_of
 from rarevents._trips.rice import Crossing
 from rarevents._trips.swing_factor import Swings
+from rarevents._trips.trips import Trip, flows_of, reported
 
 from . import validity
 from .curvature import Curvature
 from .first_passage import log_passage_time
 from .fold_delay import absorbing_level
-from .union import FailureMode, union
-
-# The share of a jump by which the response to it is taken to overshoot. It decides only whether the
-# doubts about a less likely failure mode are reported.
-_OVERSHOOT = 0.5
+from .union import FailureTime, union
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,27 +111,24 @@ def predict(system: System, split: Split | Trip | None = None) -> Prediction:
     >>> print(f"{prediction.mean / 86400:.0f} days")
     9 days
     """
+    check.instance("system", system, System)
     if split is None:
-        points, doubts = likeliest_failures(system)
-        failures = SplitList(as_split_or_trip(system.grid, point) for point in points)
+        findings = likeliest_failures(system)
+        shown = SplitList(reported(system.grid, failure) for failure in findings.required())
     else:
-        check_own(system, split)
-        failures = SplitList([split])
-        doubts = []
+        if not (system.trip_at and isinstance(split, Trip)):
+            check.instance("split", split, Split)
+        findings = Findings([own_failure(system, split)], doubts=[])
+        shown = SplitList([split])
 
-    timed = [_timed(system, failure) for failure in failures]
-    alone = [each.alone for each in timed]
-    log_times = np.array([each.log_time for each in alone])
-    joint = union(system, alone)
-
-    of_each = [each.doubts for each in timed]
-    doubts += validity.doubts_of_whole(
-        system, failures, of_each, log_times, joint, all_modes=split is None
-    )
+    times = [_time_to(system, failure) for failure in findings.failures]
+    joint = union(system, times)
+    doubts = [*findings.doubts, *validity.doubts_of_whole(system, times, joint, split is None)]
     if doubts:
-        _warn(doubts, failures[0].action)
-    warn_of_extrapolation(system, failures[log_times.argmin()])
-    return Prediction(joint.log_time, failures, log_times, doubts)
+        _warn(doubts, shown[0].action)
+    log_times = np.array([each.log_time for each in times])
+    warn_of_extrapolation(system, findings.failures[log_times.argmin()])
+    return Prediction(joint.log_time, shown, log_times, doubts)
 
 
 def _warn(doubts: list[str], action: float) -> None:
@@ -152,90 +142,58 @@ def _warn(doubts: list[str], action: float) -> None:
     warn(ApproximationWarning, message)
 
 
-class _Passage(NamedTuple):
-    """The mean time to one failure, if its surface in the space of p were a plane."""
-
-    log_time: float
-    extra_action: float  # by which the corrections move that plane outwards
-    doubts: validity.Doubts
-
-
-class _Timed(NamedTuple):
-    alone: FailureMode
-    doubts: validity.Doubts
-
-
-def _timed(system: System, failure: Split | Trip) -> _Timed:
+def _time_to(system: System, failure: Failure) -> FailureTime:
     """The mean time to this failure, if there were no other."""
     form = NormalForm.of(system, failure)
     _, noise = summed_noise(system, failure.mode)
-    if is_fold(system.grid, failure):
-        passage = _through_fold(system, failure, form, noise)
-    elif system.relay_time and isinstance(failure, Trip):
-        passage = _through_relay(system, failure, form, noise, system.relay_time)
+    time = system.correlation_time
+    relay_time = lag_of(system, failure)
+    jump_action = action_per_jump(noise, form)
+
+    if failure.kind == "fold":
+        # The angle needs time to pass the fold, so the noise must go beyond it by a shift.
+        shift = form.diffusion_length * absorbing_level(form.drift(time))
+        extra_action = form.momentum * shift
+        log_time = log_passage_time(noise, form.strength, time, form.threshold + shift)
+        doubts = [*validity.doubts_of_fold(form, noise, time, failure.action)]
+    elif not relay_time:
+        # A line trips at once, or reaches π. Its flow swings about the slow value.
+        swings = Swings.of(system, failure)
+        extra_action = swings.log_time_factor()
+        log_time = log_passage_time(noise, form.strength, time, form.threshold) + extra_action
+        doubts = [*validity.doubts_of_limit(swings, extra_action, jump_action, failure.action)]
     else:
-        passage = _to_limit(system, failure, form, noise)
+        # The reading of a relay that lags is smooth, so Rice's formula counts its crossings.
+        crossing = Crossing.of(noise, form.strength, time, relay_time, form.threshold)
+        swings = Swings.of(system, failure)
+        by_swings = swings.log_time_factor()
+        by_bending, by_reversal = _saved_by_nonlinearity(system.grid, failure, crossing)
+        extra_action = by_swings - by_bending
+        log_time = crossing.log_time() + extra_action
+        jump_action *= swings.share_of_overshoot
+        doubts = [*validity.doubts_of_limit(swings, by_swings, jump_action, failure.action)]
+        doubts += validity.doubts_of_relay(by_bending, by_reversal)
 
     curvature = Curvature.of(system, failure)
-    log_time = passage.log_time - np.log(curvature.widths).sum()
-    passage.doubts.found.extend(validity.doubts_of_surface(curvature))
-    return _Timed(FailureMode(failure, log_time, passage.extra_action, curvature), passage.doubts)
+    doubts += validity.doubts_of_surface(curvature)
+    # The response to a jump is taken to overshoot by half. That decides only whether the doubts
+    # about a less likely failure mode are reported.
+    return FailureTime(failure, curvature, log_time, extra_action, doubts, jump_action / 2)
 
 
-def _through_fold(system: System, split: Split | Trip, form: NormalForm, noise: Noise) -> _Passage:
-    """The angle needs time to pass the fold, so the noise must go beyond it by a shift."""
-    time = system.correlation_time
-    shift = form.diffusion_length * absorbing_level(form.drift(time))
-    log_time = log_passage_time(noise, form.strength, time, form.threshold + shift)
-    found = list(validity.doubts_of_fold(form, noise, time, split.action))
-    doubts = validity.Doubts(found, _OVERSHOOT * action_per_jump(noise, form))
-    return _Passage(log_time, form.momentum * shift, doubts)
-
-
-def _to_limit(system: System, failure: Split | Trip, form: NormalForm, noise: Noise) -> _Passage:
-    """A line trips at once, or a weak line reaches π. Its flow swings about the slow value."""
-    swings = Swings.of(system, failure)
-    log_time_factor = swings.log_time_factor()
-    log_time = log_passage_time(noise, form.strength, system.correlation_time, form.threshold)
-    jump_action = action_per_jump(noise, form)
-    found = list(validity.doubts_of_limit(swings, log_time_factor, jump_action, failure.action))
-    return _Passage(
-        log_time + log_time_factor,
-        log_time_factor,
-        validity.Doubts(found, _OVERSHOOT * jump_action),
-    )
-
-
-def _through_relay(
-    system: System, trip: Trip, form: NormalForm, noise: Noise, relay_time: float
-) -> _Passage:
-    """The reading of a relay that lags is smooth, so Rice's formula counts its crossings."""
-    time = system.correlation_time
-    crossing = Crossing.of(noise, form.strength, time, relay_time, form.threshold)
-    swings = Swings.of(system, trip)
-    log_time_factor = swings.log_time_factor()
-    by_bending, by_reversal = _saved_by_nonlinearity(system, trip, crossing)
-    extra_action = log_time_factor - by_bending
-
-    jump_action = action_per_jump(noise, form) * swings.share_of_overshoot
-    found = list(validity.doubts_of_limit(swings, log_time_factor, jump_action, trip.action))
-    found += validity.doubts_of_relay(by_bending, by_reversal)
-    doubts = validity.Doubts(found, _OVERSHOOT * jump_action)
-    return _Passage(crossing.log_time() + extra_action, extra_action, doubts)
-
-
-def _saved_by_nonlinearity(system: System, trip: Trip, crossing: Crossing) -> tuple[float, float]:
+def _saved_by_nonlinearity(grid: Grid, trip: Failure, crossing: Crossing) -> tuple[float, float]:
     """The actions that are saved as the flow leaves its tangent, and as it changes direction.
 
     With q = mode · p and the flow f in units of q, the flow is taken as the parabola
     f(q) = f(q_c) + (q − q_c) + bend (q − q_c)², where `bend` makes f(0) the flow at rest.
     """
-    network = system.grid._network
+    network = grid._network
+    flow, limit = flows_of(grid, trip)
     line_stiffness = network.capacity * np.cos(network.across(trip.angle))
     mode_stiffness = line_stiffness @ network.across(trip.mode) ** 2
-    flow_per_q = line_stiffness[network.lines_joining(trip.line)] / mode_stiffness
-    flow_at_limit = abs(trip.limit) / flow_per_q
-    flow_at_rest = np.sign(trip.limit) * trip.flow / flow_per_q
+    flow_per_q = line_stiffness[trip.line] / mode_stiffness
+    flow_at_limit = abs(limit) / flow_per_q
+    flow_at_rest = np.sign(limit) * flow / flow_per_q
     bend = (flow_at_rest - flow_at_limit + crossing.limit) / crossing.limit**2
     no_flow = float(crossing.limit - flow_at_limit)
     return crossing.saved_by_bending(bend), crossing.saved_by_reversal(no_flow)

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from rarevents._base.checks import Floats
+from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.action import RateFunction
-from rarevents._paper.reductions.splits import Split, Trip, cost_of, momentum_along_mode
-from rarevents._trips.relay import memory_of
+from rarevents._paper.reductions.failure import Failure
+from rarevents._trips.relay import Pulse, lag_of, memory_of
 
 from .curvature import Curvature
 
@@ -29,15 +29,19 @@ _MOST_NEIGHBOURS = 128  # of a failure; those that cover most
 _MOST_JUMPING = 24  # nodes whose jumps are drawn; the sum over the others is nearly Gaussian
 
 
-class FailureMode(NamedTuple):
-    surface: Split | Trip
-    log_time: float  # if there were no other
-    extra_action: float  # by which the delay, the swings and the bending move its plane out
+class FailureTime(NamedTuple):
+    """The mean time to one failure, if there were no other."""
+
+    failure: Failure
     curvature: Curvature
+    log_time_if_flat: float  # if its surface in the space of p were a plane
+    extra_action: float  # by which the delay, the swings and the bending move that plane outwards
+    doubts: list[str]
+    overshoot_action: float  # by which the overshoot after a jump might lower the action
 
     @property
-    def momentum(self) -> float:
-        return momentum_along_mode(self.surface)
+    def log_time(self) -> float:
+        return self.log_time_if_flat - np.log(self.curvature.widths).sum()
 
 
 class Union(NamedTuple):
@@ -46,28 +50,25 @@ class Union(NamedTuple):
     start: float  # seconds in which the noise builds up from rest, and hardly anything fails
 
 
-def union(system: System, failures: list[FailureMode]) -> Union:
+def union(system: System, times: list[FailureTime]) -> Union:
     """T = start + 1 / Σ share_i / (T_i − start), where T_i is the mean time of one mode alone."""
-    alone = np.array([failure.log_time for failure in failures])
+    alone = np.array([each.log_time for each in times])
     order = np.argsort(alone, kind="stable")
-    ranked = [failures[k] for k in order]
-    modes = np.array([failure.surface.mode for failure in ranked])
-    levels = np.array([failure.surface.mode @ failure.surface.fluctuation for failure in ranked])
-    momenta = np.array([failure.momentum for failure in ranked])
-    extras = np.array([failure.extra_action for failure in ranked])
-    shares = np.ones(len(failures))
-    for rank, failure in enumerate(ranked[1:], 1):
+    ranked = [times[k] for k in order]
+    modes = np.array([each.failure.mode for each in ranked])
+    levels = np.array([each.failure.mode @ each.failure.fluctuation for each in ranked])
+    momenta = np.array([each.failure.momentum_along_mode for each in ranked])
+    extras = np.array([each.extra_action for each in ranked])
+    shares = np.ones(len(times))
+    for rank, each in enumerate(ranked[1:], 1):
         # The earlier planes, moved by their own corrections relative to those of this one
-        shifts = (extras[:rank] - failure.extra_action) / momenta[:rank]
-        rate_function = cost_of(system, failure.surface)
-        shares[order[rank]] = _own_share(
-            rate_function, failure, modes[:rank], levels[:rank] + shifts
-        )
+        shifts = (extras[:rank] - each.extra_action) / momenta[:rank]
+        shares[order[rank]] = _own_share(system, each, modes[:rank], levels[:rank] + shifts)
 
     # The variance of p grows from rest as 1 − exp(−2αt), so the action exceeds its final value S by
     # about S exp(−2αt). The start lasts until that excess is 1/2. Each T_i includes it, but it
     # passes only once for all.
-    start = memory_of(system) / 2 * math.log(1 + 2 * ranked[0].surface.action)
+    start = memory_of(system) / 2 * math.log(1 + 2 * ranked[0].failure.action)
     start = min(start, math.exp(min(ranked[0].log_time, 700)) / 2)
     log_start = math.log(max(start, 1e-300))
     after_start = alone + np.log1p(-np.exp(log_start - alone))
@@ -76,22 +77,21 @@ def union(system: System, failures: list[FailureMode]) -> Union:
     return Union(float(np.logaddexp(-log_rate, log_start)), log_times, start)
 
 
-def _own_share(
-    rate_function: RateFunction, failure: FailureMode, modes: Floats, levels: Floats
-) -> float:
+def _own_share(system: System, time: FailureTime, modes: Floats, levels: Floats) -> float:
     """The share of a failure's events at which no mode · p is beyond its level.
 
     Round the likeliest event, p = fluctuation + spread z with z of variance 1. The density of the
     events falls as exp(−steepness t) with the depth t along the failure's normal.
     """
-    curvature, surface = failure.curvature, failure.surface
-    normal = surface.mode * curvature.spread
+    curvature, failure = time.curvature, time.failure
+    gaussian = failure.rate_function.gaussian
+    normal = failure.mode * curvature.spread
     normals = modes * curvature.spread
-    steepness = failure.momentum * float(np.linalg.norm(normal))
+    steepness = failure.momentum_along_mode * float(np.linalg.norm(normal))
     normal /= np.linalg.norm(normal)
     lengths = np.linalg.norm(normals, axis=1).clip(min=1e-300)
     normals /= lengths[:, None]
-    gaps = (levels - modes @ surface.fluctuation) / lengths - 1e-7  # so that a tie counts once
+    gaps = (levels - modes @ failure.fluctuation) / lengths - 1e-7  # so that a tie counts once
     cosines = normals @ normal
     aside = normals - np.outer(cosines, normal)
     # A surface that bends towards the origin spreads its events further along it.
@@ -99,15 +99,15 @@ def _own_share(
 
     width = np.linalg.norm(aside, axis=1).clip(min=1e-9)
     covered = ndtr((cosines / max(steepness, 1) - gaps) / width) - ndtr(-levels / lengths)
-    matters = covered > _NEGLIGIBLE if rate_function.gaussian else cosines > _LEAST_COSINE
+    matters = covered > _NEGLIGIBLE if gaussian else cosines > _LEAST_COSINE
     near = np.flatnonzero(matters)[np.argsort(-covered[matters])[:_MOST_NEIGHBOURS]]
     if not len(near):
         return 1.0
-    if rate_function.gaussian:
+    if gaussian:
         depth, sideways = _gaussian_events(steepness, aside[near])
         weights = np.ones(len(depth))
     else:
-        projected = _projections(rate_function, failure, np.vstack([normal, aside[near]]))
+        projected = _projections(system, failure, np.vstack([normal, aside[near]]))
         depth, sideways = projected[:, 0], projected[:, 1:]
         weights = np.where(depth > 0, np.exp(-steepness * np.abs(depth)), 0)
     own = np.all(np.outer(depth, cosines[near]) + sideways < gaps[near], axis=1)
@@ -121,17 +121,37 @@ def _gaussian_events(distance: float, directions: Floats) -> tuple[Floats, Float
     return depth, _correlated(normal, directions)
 
 
-def _projections(rate_function: RateFunction, failure: FailureMode, directions: Floats) -> Floats:
+def _projections(system: System, failure: Failure, directions: Floats) -> Floats:
     """Of z on these directions, by (point, direction), for noise tilted towards the failure."""
     random = np.random.default_rng(0)
     weight = np.abs(directions).max(axis=0)
     jumping = np.argsort(-weight)[: min(_MOST_JUMPING, np.count_nonzero(weight))]
     rest = np.delete(directions, jumping, axis=1)
     projected = _correlated(random.standard_normal((_POINTS_WITH_JUMPS, len(directions))), rest)
+    pulse = Pulse.of(system.correlation_time, lag_of(system, failure))
     for node in jumping.tolist():
-        z = rate_function.draws(node, failure.surface.momentum[node], _POINTS_WITH_JUMPS, random)
+        z = _tilted_draws(
+            system.noise[node], system.sigma[node] * failure.momentum[node], pulse, random
+        )
         projected += np.outer(z, directions[:, node])
     return projected
+
+
+def _tilted_draws(noise: Noise, tilt: float, pulse: Pulse, random: np.random.Generator) -> Floats:
+    """Of ∫ h ξ du for noise that is tilted by σλ h, scaled to the mean 0 and the variance 1."""
+    count = _POINTS_WITH_JUMPS
+    sizes = np.outer(pulse.heights, noise.sizes)
+    rates = np.outer(pulse.weights, noise.rates) * np.exp(tilt * sizes)
+    variance = np.sum(rates * sizes**2) + noise.brownian * pulse.weights @ pulse.heights**2
+    large = sizes**2 > 0.3**2 * variance  # smaller jumps add up like a Gaussian
+    sizes = sizes[large] / np.sqrt(variance)
+    rates = rates[large]
+    total = random.poisson(count * rates.sum())  # the jumps of all draws together
+    points = rates.sum() * np.sort(random.random(total))
+    owners = random.integers(count, size=len(points))
+    jumps = np.bincount(owners, sizes[np.searchsorted(np.cumsum(rates), points)], count)
+    rest = np.sqrt(max(1 - rates @ sizes**2, 0))
+    return jumps - rates @ sizes + rest * random.standard_normal(count)
 
 
 def _correlated(normal: Floats, directions: Floats) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import RateFunction
-from rarevents._paper.reductions.folds import ACTION_RANGE, Failure, on_ray
+from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
+from rarevents._paper.reductions.folds import on_ray
 from rarevents._paper.simulation.step_size import Step
+from rarevents._trips.failure_modes import trips_of_line
 from rarevents._trips.relay import memory_of
-from rarevents._trips.trips import trips_of_line
 
 from .rounds import Rounds, WindowEnd, ends_of
 from .tilts import Guide, Tilt, Timing
@@ -158,14 +159,14 @@ def _with_added_tilts(system: System, setup: Setup, outcome: Outcome) -> Setup |
     heaviest = heaviest[np.isfinite(outcome.log_weight[heaviest])]
     added: list[Tilt] = []
     for end in ends_of(system, outcome.events, heaviest):
-        point = _point_on_surface(system, end)
-        if point is None:
+        failure = _point_on_surface(system, end)
+        if failure is None:
             continue
-        tilt = Tilt.of(system, Guide.of(system, point), setup.timing)
+        tilt = Tilt.of(system, Guide.of(system, failure), setup.timing)
         directions = np.array([each.direction for each in (tilt, *setup.tilts, *added)])
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         cosine = np.max(directions[1:] @ directions[0])
-        if point.action * (1 - cosine) > _NEW_DIRECTION:
+        if failure.action * (1 - cosine) > _NEW_DIRECTION:
             added.append(tilt)
     if not added:
         return None

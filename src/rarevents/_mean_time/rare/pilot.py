@@ -11,18 +11,12 @@ from rarevents._base.checks import Floats
 from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.driven_kernel import Events
 from rarevents._paper.model.system import System, with_gaussian_noise
-from rarevents._paper.reductions.action import RateFunction
-from rarevents._paper.reductions.folds import (
-    Failure,
-    NoFoldError,
-    fold_from_line,
-    fold_from_ray,
-    is_known,
-)
-from rarevents._paper.reductions.search import equivalent_sigma
+from rarevents._paper.reductions.action import RateFunction, equivalent_sigma
+from rarevents._paper.reductions.failure import Failure
+from rarevents._paper.reductions.folds import NoFoldError, fold_from_line, fold_from_ray, is_known
 from rarevents._paper.simulation.step_size import Step
-from rarevents._trips.relay import memory_of, reading_rate_function
-from rarevents._trips.trips import trips_of_line
+from rarevents._trips.failure_modes import trips_of_line
+from rarevents._trips.relay import memory_of
 
 from .plan import by_action, is_rare
 from .rounds import Rounds, WindowEnd, ends_of
@@ -48,8 +42,8 @@ def with_missed_modes(
         noisy = _with_strong_noise(system, guides[0], strength)
         setup = Setup.of(noisy, timing, [Tilt.none(system, timing)], np.ones(1), step.scheme)
         events = rounds.run(setup, PILOT_WINDOWS).events
-        points = unlisted_failures(system, [guide.point for guide in guides], events)
-        guides = by_action(guides + [Guide.of(system, point) for point in points])
+        failures = unlisted_failures(system, [guide.failure for guide in guides], events)
+        guides = by_action(guides + [Guide.of(system, failure) for failure in failures])
         if guides[0].action > before - _FAR_LIKELIER:
             if np.sum(events.step >= 0) >= _FEWEST_FAILURES:
                 break
@@ -59,8 +53,8 @@ def with_missed_modes(
 
 def _with_strong_noise(system: System, guide: Guide, strength: float) -> System:
     """It is Gaussian, and gives the guide's failure mode an action of about 2 / strength."""
-    rate_function = reading_rate_function(system) if guide.point.trip else RateFunction.of(system)
-    sigma = equivalent_sigma(rate_function, guide.action) * np.sqrt(strength * guide.action / 2)
+    sigma = equivalent_sigma(guide.failure.rate_function, guide.action)
+    sigma *= np.sqrt(strength * guide.action / 2)
     return with_gaussian_noise(system, sigma)
 
 
@@ -78,35 +72,37 @@ def unlisted_failures(system: System, known: list[Failure], events: Events) -> l
                 modes.add(trip)
         else:
             _trace_split(system, end, modes)
-    return modes.points[len(known) :]
+    return modes.failures[len(known) :]
 
 
 class _KnownModes:
-    def __init__(self, system: System, points: list[Failure]) -> None:
+    def __init__(self, system: System, failures: list[Failure]) -> None:
         self._across = system.grid._network.across
-        self.points: list[Failure] = []
+        self.failures: list[Failure] = []
         self.modes_across: list[Floats] = []  # by which each mode opens each line
-        for point in points:
-            self.add(point)
+        for failure in failures:
+            self.add(failure)
 
-    def add(self, point: Failure) -> None:
-        self.points.append(point)
-        self.modes_across.append(self._across(point.mode))
+    def add(self, failure: Failure) -> None:
+        self.failures.append(failure)
+        self.modes_across.append(self._across(failure.mode))
 
-    def contain(self, point: Failure) -> bool:
-        return is_known(self._across(point.mode), self.modes_across)
+    def contain(self, failure: Failure) -> bool:
+        return is_known(self._across(failure.mode), self.modes_across)
 
     def widening(self, line: int) -> list[Failure]:
-        pairs = zip(self.points, self.modes_across, strict=True)
-        return [point for point, mode_across in pairs if abs(mode_across[line]) > _OPENS]
+        pairs = zip(self.failures, self.modes_across, strict=True)
+        return [failure for failure, mode_across in pairs if abs(mode_across[line]) > _OPENS]
 
     def explain(self, end: WindowEnd) -> bool:
         """A split is explained if p has nearly reached a fold whose mode opens its line."""
         if end.is_trip:
-            return any(point.trip and point.line == end.line for point in self.points)
-        for point in self.widening(end.line):
-            beyond = point.mode @ (end.fluctuation - _NEARLY_THERE * point.fluctuation)
-            if not point.trip and beyond > 0:
+            return any(
+                failure.kind == "trip" and failure.line == end.line for failure in self.failures
+            )
+        for failure in self.widening(end.line):
+            beyond = failure.mode @ (end.fluctuation - _NEARLY_THERE * failure.fluctuation)
+            if failure.kind != "trip" and beyond > 0:
                 return True
         return False
 
@@ -123,12 +119,12 @@ def _trace_split(system: System, end: WindowEnd, modes: _KnownModes) -> None:
                     fold_from_line(grid, rate_function, end.line, sign, modes.modes_across)
                 )
     except NoFoldError as error:
-        if not error.matters(min(point.action for point in modes.points)):
+        if not error.matters(min(failure.action for failure in modes.failures)):
             return
         raise RuntimeError(
             f"strong noise splits this grid where the search for a fold fails ({error}), so "
             "an estimate cannot be trusted; use sample"
         ) from None
-    for point in found:
-        if point is not None and not modes.contain(point):
-            modes.add(point)
+    for failure in found:
+        if failure is not None and not modes.contain(failure):
+            modes.add(failure)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from rarevents._paper.model.system import System, largest_jumps
-from rarevents._paper.reductions.folds import ACTION_RANGE, Failure
-from rarevents._paper.reductions.search import TOO_RARE, likeliest_failures
+from rarevents._paper.reductions.failure import ACTION_RANGE, TOO_RARE, Failure
 from rarevents._paper.simulation.step_size import Step, default_step
+from rarevents._trips.failure_modes import likeliest_failures
 from rarevents._trips.overshoots import overshoots
 from rarevents._trips.reversals import reversal
 from rarevents._trips.ringing import ringing
@@ -28,15 +28,15 @@ class Plan(NamedTuple):
 
 
 def make_plan(system: System, rtol: float) -> Plan:
-    points = _failure_modes(system)
-    guides = by_action([Guide.of(system, point) for point in points])
+    failures = _failure_modes(system)
+    guides = by_action([Guide.of(system, failure) for failure in failures])
     action = guides[0].action
     if action > TOO_RARE:
         raise ValueError(f"the action is about {action:.3g}, too large to sample; use predict")
     if not is_rare(system, action) or _needs_direct_sampling_or_raise(system, action):
-        return Plan(points[0], guides, step=None)
+        return Plan(failures[0], guides, step=None)
     bias = min(rtol / 4, _LARGEST_BIAS)  # a quarter of the standard error will do
-    return Plan(points[0], guides, default_step(system, TOO_RARE, bias))
+    return Plan(failures[0], guides, default_step(system, TOO_RARE, bias))
 
 
 def by_action(guides: list[Guide]) -> list[Guide]:
@@ -56,14 +56,14 @@ def _has_trips_by_jumps(system: System) -> bool:
 
 def _failure_modes(system: System) -> list[Failure]:
     # A search that fails on some line needs no warning here: the pilot run covers that line.
-    points, _ = likeliest_failures(system)
+    failures = likeliest_failures(system).required()
     # Fast noise costs some folds more than others, and so can promote one from further down.
-    extra = Guide.of(system, points[0]).action - points[0].action
+    extra = Guide.of(system, failures[0]).action - failures[0].action
     if extra > _REORDERING_ACTION:
-        points, _ = likeliest_failures(system, action_range=ACTION_RANGE + extra)
+        failures = likeliest_failures(system, ACTION_RANGE + extra).failures
     if _has_trips_by_jumps(system):
-        points += overshoots(system, points[0].action)
-    return points
+        failures += overshoots(system, failures[0].action)
+    return failures
 
 
 def _needs_direct_sampling_or_raise(system: System, action: float) -> bool:

@@ -12,7 +12,7 @@ from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Runner
 from rarevents._base.units import format_time
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.extrapolation import warn_of_extrapolation
+from rarevents._paper.reductions.failure import warn_of_extrapolation
 from rarevents._paper.simulation.direct import run_to_splits
 from rarevents._paper.simulation.schemes import Stepper, stepper
 from rarevents._paper.simulation.step_size import default_step, warn_of_unresolved_folds
@@ -131,6 +131,7 @@ def sample_rare(
     """
     rtol = check.fraction("rtol", rtol)
     seed = check.integer("seed", seed, 0)
+    check.instance("system", system, System)
     began = time.perf_counter()
     with Runner(executor, time_limit, progress) as runner:
         plan = make_plan(system, rtol)

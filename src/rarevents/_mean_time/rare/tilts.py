@@ -18,7 +18,7 @@ from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import RateFunction, action_rate
-from rarevents._paper.reductions.folds import Failure, at_half_turn
+from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.normal_form import NormalForm
 from rarevents._trips.relay import relay_pulse
 
@@ -36,12 +36,14 @@ class _ModeTimes(NamedTuple):
     memory: float  # in which they forget their state
 
     @classmethod
-    def of(cls, system: System, point: Failure, form: NormalForm) -> "_ModeTimes":
-        travel = system.grid.damping * point.mode @ (point.angle - system.grid.operating_point())
+    def of(cls, system: System, failure: Failure, form: NormalForm) -> "_ModeTimes":
+        travel = (
+            system.grid.damping * failure.mode @ (failure.angle - system.grid.operating_point())
+        )
         lag = float(abs(travel) / form.threshold)
         oscillation = math.sqrt(form.mass * lag / form.damping)
         memory = max(lag, 2 * form.mass / form.damping)
-        if point.trip and system.relay_time:
+        if failure.kind == "trip" and system.relay_time:
             # The reading must have forgotten the start of a window more fully than the angles.
             memory = max(memory, 1.5 * system.relay_time)
         return cls(lag, oscillation, memory)
@@ -50,8 +52,8 @@ class _ModeTimes(NamedTuple):
 class Guide(NamedTuple):
     """What theory expects of the way to one failure. Times are in seconds."""
 
-    point: Failure
-    action: float  # that of `point`, raised because the angles do not follow fast noise
+    failure: Failure
+    action: float  # that of `failure`, raised because the angles do not follow fast noise
     times: Floats
     course: Floats  # j at those times, in any unit
     detail: float  # the shortest feature of that course
@@ -60,21 +62,25 @@ class Guide(NamedTuple):
     memory: float  # in which the angles forget their state
 
     @classmethod
-    def of(cls, system: System, point: Failure) -> "Guide":
-        form = NormalForm.of(system, point)
-        mode_times = _ModeTimes.of(system, point, form)
+    def of(cls, system: System, failure: Failure) -> "Guide":
+        form = NormalForm.of(system, failure)
+        mode_times = _ModeTimes.of(system, failure, form)
         time = system.correlation_time
-        if not (point.trip or at_half_turn(system.grid, point.angle)):
-            return _guide_to_fold(point, form, mode_times, time)
+        if failure.kind == "fold":
+            return _guide_to_fold(failure, form, mode_times, time)
         response_time = max(mode_times.lag, mode_times.oscillation, time / _MOST_DROPS)
-        if point.trip and system.relay_time and min(system.relay_time, time) > response_time:
-            return _guide_through_relay(point, time, system.relay_time, mode_times.memory)
+        if (
+            failure.kind == "trip"
+            and system.relay_time
+            and min(system.relay_time, time) > response_time
+        ):
+            return _guide_through_relay(failure, time, system.relay_time, mode_times.memory)
 
         # Nothing lingers at a limit, so the response time of the angles is the only short time.
         times, course = _smooth_course(response_time, time)
         return cls(
-            point=point,
-            action=_raised_action(point, form, 1 + mode_times.lag / time),
+            failure=failure,
+            action=_raised_action(failure, form, 1 + mode_times.lag / time),
             times=times,
             course=course,
             detail=response_time,
@@ -84,19 +90,21 @@ class Guide(NamedTuple):
         )
 
 
-def _raised_action(point: Failure, form: NormalForm, gaussian_factor: float) -> float:
+def _raised_action(failure: Failure, form: NormalForm, gaussian_factor: float) -> float:
     """The action if p must reach a level that costs Gaussian noise `gaussian_factor` times more."""
-    power = form.momentum * form.threshold / (2 * point.action)  # 1 for Gaussian noise
-    return point.action * gaussian_factor**power
+    power = form.momentum * form.threshold / (2 * failure.action)  # 1 for Gaussian noise
+    return failure.action * gaussian_factor**power
 
 
-def _guide_to_fold(point: Failure, form: NormalForm, mode_times: _ModeTimes, time: float) -> Guide:
+def _guide_to_fold(
+    failure: Failure, form: NormalForm, mode_times: _ModeTimes, time: float
+) -> Guide:
     """The tilt drops in the time that damping or inertia holds the angle near the fold."""
     lag, oscillation, memory = mode_times
     by_damping = (lag**2 * (lag + time / 2)) ** (1 / 3)
     by_inertia = (oscillation**4 * (oscillation + time / 2)) ** (1 / 5)
     drop = max(by_damping, by_inertia, 1e-6 * time)  # massless nodes would take no time
-    resonance_pays = oscillation > 2 * lag and point.action * (memory / time) ** 2 > 2
+    resonance_pays = oscillation > 2 * lag and failure.action * (memory / time) ** 2 > 2
     if resonance_pays:
         times, course = swinging_noise(oscillation, lag, time)
         factor = float(np.trapezoid(course**2, times))
@@ -106,8 +114,8 @@ def _guide_to_fold(point: Failure, form: NormalForm, mode_times: _ModeTimes, tim
         factor = 1 + 8 / 3 * lag / time  # exact for very slow and for very fast Gaussian noise
         detail = drop
     return Guide(
-        point=point,
-        action=_raised_action(point, form, factor),
+        failure=failure,
+        action=_raised_action(failure, form, factor),
         times=times,
         course=course,
         detail=detail,
@@ -123,7 +131,7 @@ def _guide_through_relay(trip: Failure, time: float, relay_time: float, memory: 
     ages = np.append(np.geomspace(8 * slow, fast / 20, 200), 0)
     course = relay_pulse(time, relay_time, ages)
     return Guide(
-        point=trip._replace(momentum=course.max() * trip.momentum),  # as the noise feels it
+        failure=trip._replace(momentum=course.max() * trip.momentum),  # as the noise feels it
         action=trip.action,
         times=-ages,
         course=course,
@@ -237,7 +245,7 @@ class Tilt(NamedTuple):
         some = np.quantile(profile, np.linspace(0.005, 0.995, 100))  # stand for all blocks
 
         def excess(log_factor: float) -> float:
-            momenta = np.outer(math.exp(log_factor) * some, guide.point.momentum)
+            momenta = np.outer(math.exp(log_factor) * some, guide.failure.momentum)
             with np.errstate(over="ignore", invalid="ignore"):
                 action = (
                     len(profile)
@@ -248,6 +256,6 @@ class Tilt(NamedTuple):
 
         # The factor is near 1 for slow noise, and far larger for fast noise.
         profile *= math.exp(brentq(excess, -3, 12, xtol=2e-3))
-        cgf = rate_function.at_nodes(Noise.cgf, np.outer(profile, guide.point.momentum))
-        direction = (system.sigma * guide.point.momentum)[system.sigma > 0]
+        cgf = rate_function.at_nodes(Noise.cgf, np.outer(profile, guide.failure.momentum))
+        direction = (system.sigma * guide.failure.momentum)[system.sigma > 0]
         return cls(profile, direction, timing.block * cgf.sum(axis=1))

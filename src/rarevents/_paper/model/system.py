@@ -1,7 +1,7 @@
 """A grid together with the fluctuations that drive it."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +14,6 @@ from .noise import GAUSSIAN, Noise
 
 # A line within this share of its limit at rest counts as tripped, so rounding does not decide.
 _AT_LIMIT = 1e-9
-
-
-class Support(NamedTuple):
-    """The range in which a calibrated system is validated, in standard deviations of its record.
-
-    With a relay time, all fields refer to the record as the relays read it.
-    """
-
-    deviation: Floats  # p at each node for one standard deviation; negative if it is mirrored
-    low: float  # the lowest validated level
-    high: float  # the highest validated level
-    span: float  # from the record's lowest value to its highest, before a trend was removed
 
 
 class System(check.WriteOnce):
@@ -72,7 +60,7 @@ class System(check.WriteOnce):
       at node 0, sigma 0.02 p.u./s^0.5, correlation time 60 s
     """
 
-    _support: Support | None = None
+    _validated_range: Any = None  # set by a calibration; see `warn_of_extrapolation`
 
     def __init__(
         self,

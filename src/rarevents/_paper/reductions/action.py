@@ -1,12 +1,14 @@
 """The action of a rare value of p: its large-deviation rate function, or quasipotential.
 
-The probability of p falls as exp(−action). The noise has unlimited time to build p up.
+The probability of p falls as exp(−S), where S is the action of the likeliest way to build p up, in
+unlimited time. This is the paper's solution of the overload approximation, for each node.
 
-With C the noise's cumulant generating function, the momentum λ builds up p = C(σλ) / (αλ), and that
-costs the action λp − (1/α) ∫₀^λ C(σu) du / u. For Gaussian noise this is α p² / σ².
+Let C be the cumulant generating function of the noise, and α one over the correlation time. On that
+way the momentum grows as λ exp(αt), up to the time 0. It builds up p = C(σλ) / (αλ), at the action
 
-A relay that lags reads y = ∫ h(u) σ ξ(t − u) du in place of p. Then λ builds up
-y = σ ∫ h C'(σλh) du, at the action λy − ∫ C(σλh) du. With h = exp(−αu) these are the same formulas.
+    S = λp − (1/α) ∫₀^λ C(σu) du / u.
+
+For Gaussian noise, C(j) = j² / 2 and S = α p² / σ².
 """
 
 from collections.abc import Callable, Iterator
@@ -18,9 +20,6 @@ from scipy.special import expi, factorial
 from rarevents._base.checks import Floats, Ints
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
-
-PULSE_SPACING = 0.15  # of the logarithm of the age, where the course of a pulse matters
-_SMALL_JUMP = 0.3  # standard deviations, below which jumps add up like a Gaussian
 
 
 def noise_groups(system: System) -> Iterator[tuple[Noise, Ints]]:
@@ -51,12 +50,17 @@ def _built_up(noise: Noise, j: Floats) -> Floats:
 
 
 def _built_up_slope(noise: Noise, j: Floats) -> Floats:
+    """The derivative of C(j) / j"""
     j = np.where(np.abs(j) < 1e-12, 1e-12, j)
     return (noise.cgf(j, 1) - _built_up(noise, j)) / j
 
 
 def _spent(noise: Noise, j: Floats) -> Floats:
-    """C(j) − ∫₀^j C(u) du / u"""
+    """C(j) − ∫₀^j C(u) du / u, which is α times the action.
+
+    With x = j size, a jump of unit rate adds eˣ − 1 − Ei(x) + ln|x| + Euler's constant. For a small
+    x those terms cancel, and their series Σ (n − 1) xⁿ / (n n!) from n = 2 is used.
+    """
     x = j[..., None] * noise.sizes
     n = np.arange(14, 1, -1)
     small = np.abs(x) < 0.3
@@ -68,7 +72,7 @@ def _spent(noise: Noise, j: Floats) -> Floats:
 
 
 class RateFunction:
-    """Fluctuations and actions of independent noises, each with its own momentum."""
+    """p(λ) and S(λ) for independent noises. The last axis of a momentum λ is the node."""
 
     def __init__(self, groups: list[tuple[Noise, Ints]], sigma: Floats, correlation_time: float):
         self.groups = groups
@@ -83,6 +87,7 @@ class RateFunction:
 
     @classmethod
     def single(cls, noise: Noise, sigma: float, correlation_time: float) -> "RateFunction":
+        """Of one variable, such as a weighted sum of p over the nodes."""
         return cls([(noise, np.array([0]))], np.array([sigma]), correlation_time)
 
     def at_nodes(self, function: Callable[[Noise, Floats], Floats], momentum: Floats) -> Floats:
@@ -93,6 +98,7 @@ class RateFunction:
         return values
 
     def fluctuation(self, momentum: Floats) -> Floats:
+        """The p that the momentum builds up at each node."""
         return self.correlation_time * self.sigma * self.at_nodes(_built_up, momentum)
 
     def variance(self, momentum: Floats) -> Floats:
@@ -100,30 +106,17 @@ class RateFunction:
         return self.correlation_time * self.sigma**2 * self.at_nodes(_built_up_slope, momentum)
 
     def actions(self, momentum: Floats) -> Floats:
+        """The action of each node."""
         return self.correlation_time * self.at_nodes(_spent, momentum)
 
-    def pulse(self) -> tuple[Floats, Floats]:
-        """Heights h of what is left of a kick, and the seconds that each stands for."""
-        ages, weights = pulse_ages(self.correlation_time, self.correlation_time, PULSE_SPACING)
-        return np.exp(-ages / self.correlation_time), weights
+    def action(self, momentum: Floats) -> float:
+        """S, summed over the nodes."""
+        return float(self.actions(momentum).sum())
 
-    def draws(self, node: int, momentum: float, count: int, random: np.random.Generator) -> Floats:
-        """Of a node's fluctuation under this momentum, scaled to the mean 0 and the variance 1."""
-        noise = next(noise for noise, nodes in self.groups if node in nodes)
-        heights, durations = self.pulse()
-        sizes = np.outer(heights, noise.sizes)
-        rates = np.outer(durations, noise.rates) * np.exp(self.sigma[node] * momentum * sizes)
-        variance = np.sum(rates * sizes**2) + noise.brownian * durations @ heights**2
-        large = sizes**2 > _SMALL_JUMP**2 * variance
-        sizes = sizes[large] / np.sqrt(variance)
-        rates = rates[large]
-        cumulative = np.cumsum(rates)
-        total = random.poisson(count * rates.sum())  # the jumps of all draws together
-        points = rates.sum() * np.sort(random.random(total))
-        owners = random.integers(count, size=len(points))
-        jumps = np.bincount(owners, sizes[np.searchsorted(cumulative, points)], count)
-        rest = np.sqrt(max(1 - rates @ sizes**2, 0))
-        return jumps - rates @ sizes + rest * random.standard_normal(count)
+    def least_action(self, weights: Floats, target: float) -> float:
+        """Of the likeliest p with weights · p = target; infinite if no p gets there."""
+        momentum = self.likeliest_momentum(weights, target)
+        return np.inf if momentum is None else self.action(momentum)
 
     def likeliest_momentum(self, weights: Floats, target: float) -> Floats | None:
         """The momenta of the likeliest p with weights · p = target; None if no p gets there.
@@ -157,8 +150,20 @@ def action_rate(noise: Noise, j: Floats) -> Floats:
     return j * noise.cgf(j, 1) - noise.cgf(j)
 
 
-def pulse_ages(correlation_time: float, relay_time: float, spacing: float) -> tuple[Floats, Floats]:
-    """Ages and weights for an integral over that pulse, `spacing` apart in their logarithm."""
-    fast, slow = sorted([correlation_time, relay_time])
-    ages = np.exp(np.arange(np.log(fast / 200), np.log(12 * slow), spacing))
-    return ages, spacing * ages
+def equivalent_sigma(rate_function: RateFunction, action: float) -> Floats:
+    """The σ of a Gaussian noise that reaches as far as each node's own, for this action."""
+    spread = 2 * rate_function.unit_variance
+    gaussian = (
+        np.sqrt(action / spread) * 2 / np.where(rate_function.sigma > 0, rate_function.sigma, 1)
+    )
+    reach = np.zeros_like(gaussian)
+    for sign in (1, -1):
+        low, high = np.zeros_like(gaussian), gaussian
+        for _ in range(20):  # bisection, for the momentum that has this action
+            middle = (low + high) / 2
+            with np.errstate(over="ignore"):
+                beyond = rate_function.actions(sign * middle) > action
+            low = np.where(beyond, low, middle)
+            high = np.where(beyond, middle, high)
+        reach = np.maximum(reach, np.abs(rate_function.fluctuation(sign * low)))
+    return np.maximum(rate_function.sigma, reach / np.sqrt(action * spread))

@@ -10,7 +10,6 @@ on a loop, whose angle can reach π while the grid is still stable.
 """
 
 import contextlib
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +18,9 @@ from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.power_flow import Stiffness
 
 from .action import RateFunction
+from .failure import ACTION_RANGE, NEARLY_HALF_TURN, Failure, kind_of_split
 from .sensitivity import Sensitivity, injected, line_mode, spare
 
-ACTION_RANGE = 9.0  # a failure whose action is so far above the least adds 1e-4 to the rate
 _STEPS = 120  # of the careful iteration; the quick one gets a third
 _TURNS = 20  # of a ray towards the surface's normal
 _LARGEST_STEP = 0.3  # rad, by which one step opens the leading line
@@ -30,7 +29,6 @@ _NEW_LEADER = 1.2  # a line takes the lead if the mode opens it so much more tha
 _SAME_MODE = 0.02  # the largest difference between two modes that count as one
 _FINE, _ROUGH = 0.002, 0.05  # relative tolerances along a ray
 HALF_TURN = np.pi - 1e-6  # the limit of a weak line, just within the range of the power flow
-_NEARLY_HALF_TURN = 3.1
 
 
 class NoFoldError(RuntimeError):
@@ -43,28 +41,6 @@ class NoFoldError(RuntimeError):
     def matters(self, least: float) -> bool:
         """Whether a fold here could compete with the action `least`, allowing a factor of 2."""
         return self.action < 2 * least + ACTION_RANGE
-
-
-class Failure(NamedTuple):
-    """A failure mode as the search has it: the likeliest point of a fold, or of a line's limit."""
-
-    angle: Floats
-    mode: Floats  # opens `line` by 1, and has no share of the common rotation
-    line: int
-    momentum: Floats
-    fluctuation: Floats
-    action: float
-    trip: bool = False  # or else the grid splits here
-    twin: bool = False  # whether another trip has the same p, as in series; their swings may differ
-
-    @classmethod
-    def at(
-        cls, angle: Floats, mode: Floats, line: int, momentum: Floats, rate_function: RateFunction
-    ) -> "Failure":
-        action = float(rate_function.actions(momentum).sum())
-        return cls(
-            angle - angle.mean(), mode, line, momentum, rate_function.fluctuation(momentum), action
-        )
 
 
 def is_known(mode_across: Floats, known: list[Floats]) -> bool:
@@ -127,7 +103,7 @@ def fold_from_ray(
         if edge is None:
             return None
         sign = np.sign(network.across(edge.mode)[edge.line])
-        if at_half_turn(grid, edge.angle):
+        if edge.kind == "half turn":
             return _half_turn(grid, rate_function, edge, known)
         with contextlib.suppress(NoFoldError):
             return _follow_line(
@@ -141,11 +117,6 @@ def fold_from_ray(
     raise NoFoldError
 
 
-def at_half_turn(grid: Grid, angle: Floats) -> bool:
-    """Whether a failure comes because a line's angle is π, and not at a fold."""
-    return bool(np.abs(grid._network.across(angle)).max() > _NEARLY_HALF_TURN)
-
-
 def _half_turn(
     grid: Grid, rate_function: RateFunction, edge: Failure, known: list[Floats]
 ) -> Failure | None:
@@ -157,7 +128,7 @@ def _half_turn(
         )
     except NoFoldError:
         raise NoFoldError("a weak line passes 180° close to a fold", edge.action) from None
-    return None if found is None else found._replace(trip=False)
+    return None if found is None else found._replace(kind="half turn")
 
 
 def on_ray(
@@ -181,7 +152,7 @@ def on_ray(
     across = np.abs(network.across(angle))
     is_rough = rtol > _FINE
     allowance = 2 * rtol if is_rough else 0
-    if across.max() > _NEARLY_HALF_TURN - allowance:
+    if across.max() > NEARLY_HALF_TURN - allowance:
         if is_rough:  # look closely before this is called the end
             return on_ray(grid, rate_function, fluctuation)
         line = int(np.argmax(across))
@@ -197,7 +168,9 @@ def on_ray(
         mode = (mode - np.average(mode, weights=grid.damping)) / abs(network.across(mode)[line])
         mode *= np.copysign(1, mode @ forcing)
     momentum = rate_function.likeliest_momentum(mode, scale * float(mode @ forcing))
-    return None if momentum is None else Failure.at(angle, mode, line, momentum, rate_function)
+    if momentum is None:
+        return None
+    return Failure.at(kind_of_split(grid, angle), line, angle, mode, momentum, rate_function)
 
 
 def _follow_line(
@@ -274,7 +247,8 @@ def _follow_line(
         if largest < 1e-8:
             if limit and stiffness <= 0:  # the limit lies beyond a fold
                 return None
-            return Failure.at(angle, mode, line, momentum, rate_function)._replace(trip=bool(limit))
+            kind = "trip" if limit else kind_of_split(grid, angle)
+            return Failure.at(kind, line, angle, mode, momentum, rate_function)
     raise NoFoldError
 
 

@@ -17,8 +17,7 @@ import numpy as np
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 
-from .folds import Failure
-from .splits import Split, Trip, momentum_along_mode
+from .failure import Failure
 
 _LEAST_DAMPING = 1e-15  # over a capacity: a mode of massless nodes is the limit of no damping
 
@@ -35,18 +34,18 @@ class NormalForm(NamedTuple):
     room: float  # for the amplitude a, until the angle across a line is π
 
     @classmethod
-    def of(cls, system: System, split: Split | Trip | Failure) -> "NormalForm":
-        grid, mode = system.grid, split.mode
+    def of(cls, system: System, failure: Failure) -> "NormalForm":
+        grid, mode = system.grid, failure.mode
         network = grid._network
-        across = network.across(split.angle)
+        across = network.across(failure.angle)
         mode_across = network.across(mode)
         return cls(
             mass=float(grid.inertia @ mode**2),
             damping=max(float(grid.damping @ mode**2), _LEAST_DAMPING * network.capacity.min()),
-            softening=abs(network.softening(split.angle, mode)),
+            softening=abs(network.softening(failure.angle, mode)),
             strength=float(np.linalg.norm(system.sigma * mode)),
-            threshold=float(mode @ split.fluctuation),
-            momentum=momentum_along_mode(split),
+            threshold=float(mode @ failure.fluctuation),
+            momentum=failure.momentum_along_mode,
             room=float(1 / np.max(np.abs(mode_across) / (np.pi - np.sign(mode_across) * across))),
         )
 

@@ -1,28 +1,48 @@
-"""Where a grid splits or trips: the folds and limits that the noise reaches most easily."""
+"""`splits`: the likeliest ways for a grid to fall in two, in the form that users get."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.warnings import ApproximationWarning, warn
-from rarevents._paper.model.grid import Grid, line_name, line_names
-from rarevents._paper.model.system import System, limits
-from rarevents._trips.relay import reading_rate_function
+from rarevents._paper.model.grid import Grid, line_names
+from rarevents._paper.model.system import System
 
 from .action import RateFunction
-from .folds import Failure, at_half_turn
-from .search import exporting_area, likeliest_failures
+from .failure import Failure, exporting_area, kind_of_split
+from .search import Findings, Search
 from .sensitivity import injected
 
-_ALIKE = 1e-5  # the relative difference between two runs of one search
-_ROUGHLY = 5e-3  # the relative error of a fold that a ray alone has found
+ALIKE = 1e-5  # the relative difference between two runs of one search
 
 
-@dataclass(frozen=True, eq=False)
-class Split:
+class Reported:
+    """What `Split` and `Trip` share, as the public forms of a `Failure`."""
+
+    fluctuation: Floats
+    momentum: Floats
+    action: float
+    angle: Floats
+    mode: Floats
+    _summary: str
+    _source: ClassVar[str]  # the call that returns such results
+
+    def _fits(self, system: System) -> bool:
+        """Whether this system has the same cut, or the same limit."""
+        raise NotImplementedError
+
+    def _as_failure(self, system: System) -> Failure:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Split(Reported):
     """A way for the grid to fall in two: one area loses synchronism with the rest.
 
     See :doc:`/book/reductions`.
@@ -40,9 +60,9 @@ class Split:
     action
         The cost of that p in the limit of slow noise: the mean time grows as exp(action).
     angle, mode
-        The angles at the fold, and the motion that is free there. The mode opens the leading line
-        by 1, and its mean weighted by the damping is 0. A weak line on a loop can also reach π with
-        no fold. Then these are the angles at that moment, and the motion that opens the line.
+        The angles at the fold, and the motion that is free there. The mode widens the angle across
+        the leading line by 1, and its mean weighted by the damping is 0. A weak line on a loop can
+        also reach π with no fold. Then these are the angles at that moment, and the line's mode.
     """
 
     exporting: Ints
@@ -56,41 +76,18 @@ class Split:
     mode: Floats
     _summary: str
 
-    def __repr__(self) -> str:
-        return self._summary
+    _source = "splits(system)"
 
+    def _fits(self, system: System) -> bool:
+        inside = np.isin(np.arange(len(system.sigma)), self.exporting)
+        found = capacity_and_flow(system.grid, inside)
+        return np.allclose(found, [self.capacity, self.flow], rtol=0, atol=ALIKE * self.capacity)
 
-@dataclass(frozen=True, eq=False)
-class Trip:
-    """A way for a line to reach its limit.
-
-    See :doc:`/book/trips`.
-
-    Attributes
-    ----------
-    line
-        The positions (i, j), i < j, of its ends.
-    flow, limit
-        The power from i to j in per unit, at rest and as it trips. Their signs differ if the flow
-        reverses.
-    fluctuation, momentum, action, angle, mode
-        As for a `Split`, in the limit of slow noise. The mode is the motion that opens the line.
-        With `relay_time`, the action is that of the reading, and p is that at the moment of the
-        trip, when the flow has fallen back to the limit from a higher peak.
-    """
-
-    line: Ints
-    flow: float
-    limit: float
-    fluctuation: Floats
-    momentum: Floats
-    action: float
-    angle: Floats
-    mode: Floats
-    _summary: str
-
-    def __repr__(self) -> str:
-        return self._summary
+    def _as_failure(self, system: System) -> Failure:
+        kind = kind_of_split(system.grid, self.angle)
+        line = int(np.abs(system.grid._network.across(self.mode)).argmax())
+        point = self.angle, self.mode, self.momentum, self.fluctuation, self.action
+        return Failure(kind, line, *point, RateFunction.of(system))
 
 
 class SplitList(list[Any]):
@@ -137,18 +134,15 @@ def splits(system: System, count: int = 3) -> list[Split]:
     >>> split.exporting.tolist(), split.lines.tolist()
     ([3], [[3, 4]])
     """
-    found = ranked(system, count, "splits")
+    count = check.integer("count", count, minimum=1)
+    check.instance("system", system, System)
+    findings = Findings.of(Search(system.grid, RateFunction.of(system), count=count))
+    found = SplitList(as_split(system.grid, failure) for failure in findings.required())
+    doubts = [f"a likelier split may be missing: {doubt}" for doubt in findings.doubts]
     if system.trip_at:
-        message = "splits takes no account of trip_at; trips ranks the lines that open first"
-        warn(ApproximationWarning, message)
+        doubts.append("splits takes no account of trip_at; trips ranks the lines that open first")
+    warn(ApproximationWarning, *doubts)
     return found
-
-
-def ranked(system: System, count: int, only: Literal["trips", "splits"]) -> SplitList:
-    points, doubts = likeliest_failures(system, check.integer("count", count, minimum=1), only=only)
-    for doubt in doubts:
-        warn(ApproximationWarning, f"a likelier {only[:-1]} may be missing: {doubt}")
-    return SplitList(as_split_or_trip(system.grid, point) for point in points if not point.twin)
 
 
 def chosen_split(system: System, split: Split | None, area_only: bool = False) -> Split:
@@ -174,109 +168,60 @@ def chosen_split(system: System, split: Split | None, area_only: bool = False) -
     return split
 
 
-def check_own(system: System, failure: Split | Trip) -> None:
+def own_failure(system: System, found: Reported) -> Failure:
     """For a method that needs the fold or the limit of this very system."""
-    check.instance("system", system, System)
-    if not (system.trip_at and isinstance(failure, Trip)):
-        check.instance("split", failure, Split)
-    check_grid(system, failure)
-    built_up = cost_of(system, failure).fluctuation(failure.momentum)
-    if np.linalg.norm(built_up - failure.fluctuation) > _ALIKE * np.linalg.norm(
-        failure.fluctuation
-    ):
+    check_grid(system, found)
+    failure = found._as_failure(system)
+    built_up = failure.rate_function.fluctuation(found.momentum)
+    if np.linalg.norm(built_up - found.fluctuation) > ALIKE * np.linalg.norm(found.fluctuation):
         raise ValueError(
             "split belongs to another system, with other noise or relays; take one from "
-            f"{_source_of(failure)}"
+            + found._source
         )
+    return failure
 
 
-def _belongs_to_grid(system: System, failure: Split | Trip) -> bool:
-    return len(failure.mode) == len(system.sigma) and _lies_on_surface(system, failure)
-
-
-def check_grid(system: System, failure: Split | Trip) -> None:
-    if not _belongs_to_grid(system, failure):
+def check_grid(system: System, found: Reported) -> None:
+    if not _belongs_to_grid(system, found):
         raise ValueError(
             "split belongs to another system, whose grid has other power, lines, damping or "
-            f"limits; take one from {_source_of(failure)}"
+            f"limits; take one from {found._source}"
         )
 
 
-def _lies_on_surface(system: System, failure: Split | Trip) -> bool:
-    """Whether its angles balance its p on this grid, and its mode is this grid's normal there."""
-    grid, network = system.grid, system.grid._network
-    mismatch = grid.power + injected(grid, failure.fluctuation) - network.outflow(failure.angle)
-    if np.abs(mismatch).max() > _ROUGHLY * np.abs(failure.fluctuation).max():
+def _belongs_to_grid(system: System, found: Reported) -> bool:
+    """Whether its angles balance its p on this grid, and its mode has no common rotation there."""
+    grid = system.grid
+    if len(found.mode) != len(grid.power):
         return False
-    if abs(grid.damping @ failure.mode) > _ROUGHLY * grid.damping.sum():
-        return False
-    if isinstance(failure, Split):
-        inside = np.isin(np.arange(network.size), failure.exporting)
-        capacity = network.capacity[network.cut(inside)].sum()
-        flow = grid.power[inside].sum()
-        tolerance = _ALIKE * failure.capacity
-        return bool(
-            abs(capacity - failure.capacity) <= tolerance and abs(flow - failure.flow) <= tolerance
-        )
-    own = np.all(network.ends == failure.line, axis=1)
-    flows = network.capacity[own] * np.sin(limits(system)[own])
-    return bool(own.any() and np.isclose(flows[0], abs(failure.limit), _ALIKE, 0))
+    tolerance = 5e-3  # the relative error of a fold that a ray alone has found
+    mismatch = grid.power + injected(grid, found.fluctuation) - grid._network.outflow(found.angle)
+    balances = np.abs(mismatch).max() <= tolerance * np.abs(found.fluctuation).max()
+    is_centred = abs(grid.damping @ found.mode) <= tolerance * grid.damping.sum()
+    return balances and is_centred and found._fits(system)
 
 
-def _source_of(failure: Split | Trip) -> str:
-    return "trips(system)" if isinstance(failure, Trip) else "splits(system)"
-
-
-def is_fold(grid: Grid, failure: Split | Trip) -> bool:
-    """Whether the operating point vanishes there. Else a line reaches a limit before that."""
-    return isinstance(failure, Split) and not at_half_turn(grid, failure.angle)
-
-
-def cost_of(system: System, failure: Split | Trip) -> RateFunction:
-    return reading_rate_function(system) if isinstance(failure, Trip) else RateFunction.of(system)
-
-
-def momentum_along_mode(failure: Split | Trip | Failure) -> float:
-    """That of q = mode · p. The momenta of the nodes are the mode times this number."""
-    mode = failure.mode
-    return float(mode @ failure.momentum / (mode @ mode))
-
-
-def as_split_or_trip(grid: Grid, point: Failure) -> Split | Trip:
-    """The public form of what the search has found."""
-    return as_trip(grid, point) if point.trip else _as_split(grid, point)
-
-
-def _as_split(grid: Grid, point: Failure) -> Split:
+def capacity_and_flow(grid: Grid, inside: np.ndarray) -> tuple[float, float]:
+    """K and P of the cut round the nodes that `inside` marks."""
     network = grid._network
-    inside = exporting_area(grid, point)
+    return float(network.capacity[network.cut(inside)].sum()), float(grid.power[inside].sum())
+
+
+def as_split(grid: Grid, failure: Failure) -> Split:
+    """The public form of a fold or a half turn."""
+    inside = exporting_area(grid, failure)
     exporting = np.flatnonzero(inside)
-    cut = network.cut(inside)
-    capacity = float(network.capacity[cut].sum())
-    flow = float(grid.power[inside].sum())
+    lines = grid.lines[grid._network.cut(inside)]
+    capacity, flow = capacity_and_flow(grid, inside)
     noun = check.plural("node", len(exporting))
     summary = (
         f"Split of {noun} {check.listing(grid.labels[node] for node in exporting)} across "
-        f"{check.listing(line_names(grid.labels, network.ends[cut]))}: "
-        f"{flow:.4g} of {capacity:.4g} p.u. used, action {point.action:.4g}"
+        f"{check.listing(line_names(grid.labels, lines))}: "
+        f"{flow:.4g} of {capacity:.4g} p.u. used, action {failure.action:.4g}"
     )
-    return Split(exporting, network.ends[cut], capacity, flow, *shared_fields(point), summary)
+    return Split(exporting, lines, capacity, flow, *reported_fields(failure), summary)
 
 
-def shared_fields(point: Failure) -> tuple[Floats, Floats, float, Floats, Floats]:
-    """The fields that a `Split` and a `Trip` share."""
-    return point.fluctuation, point.momentum, point.action, point.angle, point.mode
-
-
-def as_trip(grid: Grid, point: Failure) -> Trip:
-    network = grid._network
-    ends = network.ends[point.line].copy()
-    capacity = network.capacity[point.line]
-    flow = float(capacity * np.sin(grid._across[point.line]))
-    limit = float(capacity * np.sin(network.across(point.angle)[point.line]))
-    name = line_name(grid.labels, ends)
-    summary = (
-        f"Trip of line {name}: {flow * np.sign(limit):.4g} of {abs(limit):.4g} p.u. used, "
-        f"action {point.action:.4g}"
-    )
-    return Trip(ends, flow, limit, *shared_fields(point), summary)
+def reported_fields(failure: Failure) -> tuple[Floats, Floats, float, Floats, Floats]:
+    """Those that a `Split` and a `Trip` share, in their order."""
+    return failure.fluctuation, failure.momentum, failure.action, failure.angle, failure.mode

@@ -16,16 +16,15 @@ from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 
 from .action import RateFunction, summed_noise
-from .extrapolation import warn_of_extrapolation
-from .splits import Split, chosen_split, is_fold
+from .failure import kind_of_split, warn_of_extrapolation
+from .splits import Split, chosen_split
 
 _LARGEST_TRUNCATION_ERROR = 0.1  # of the action, without a warning
 
 
-def _areas(system: System, split: Split | None) -> tuple[Floats, float, float]:
+def _areas(system: System, split: Split) -> tuple[Floats, float, float]:
     """The two areas as rows of zeros and ones, the cut's capacity K, and its flow P."""
-    split = chosen_split(system, split, area_only=True)
-    if not is_fold(system.grid, split):
+    if kind_of_split(system.grid, split.angle) == "half turn":
         message = "in this split a weak line reaches 180° long before the cut is full; use predict"
         warn(ApproximationWarning, message)
     inside = np.isin(np.arange(len(system.sigma)), split.exporting).astype(float)
@@ -72,7 +71,8 @@ def two_area(system: System, split: Split | None = None) -> System:
     [12.4, -12.4]
     """
     split = chosen_split(system, split, area_only=True)
-    warn_of_extrapolation(system, split)  # the sum over an area no longer knows its records
+    # Here, since the sum over an area no longer knows its records
+    warn_of_extrapolation(system, split._as_failure(system))
     areas, capacity, flow = _areas(system, split)
     inertia = areas @ system.grid.inertia
     damping = areas @ system.grid.damping
@@ -166,7 +166,7 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
     >>> round(rv.overload(rv.brazil("a", sigma=0.06)).action, 1)
     8.5
     """
-    areas, capacity, flow = _areas(system, split)
+    areas, capacity, flow = _areas(system, chosen_split(system, split, area_only=True))
     sigma, noise = summed_noise(system, (areas[0] - areas[1]) / 2)
     spare, tau = capacity - flow, system.correlation_time
     rate_function = RateFunction.single(noise, sigma, tau)

@@ -13,12 +13,12 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.warnings import CoarseStepWarning, warn
 from rarevents._paper.model.grid import Grid, junctions
-from rarevents._paper.model.system import System, limits
+from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import summed_noise
-from rarevents._paper.reductions.folds import Failure
+from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
-from rarevents._paper.reductions.search import likeliest_failures
 from rarevents._paper.reductions.sensitivity import line_modes
+from rarevents._trips.failure_modes import likeliest_failures, likeliest_trips
 from rarevents._trips.quasi_static import INSTANT, fold_is_near, massless, swings_are_negligible
 from rarevents._trips.swing_factor import MISSED_PEAK, Swings
 
@@ -36,7 +36,6 @@ _LATENESS = 1.3
 _SHORTEST_FOLD_STEP = 1e-3  # seconds
 _STEPS_PER_DELAY = 10  # that resolve the passage through a fold
 _PROMISED_BIAS = 0.01
-_TRIPS_THAT_COUNT = 5  # the likeliest, for the step
 _FOLDS_THAT_COUNT = 4  # of the action above the likeliest, for the step
 _PAPERS_STEP = 1e-3  # seconds, for Euler's method
 _MOST_NODES_FOR_EIGENVALUES = 1000
@@ -55,7 +54,7 @@ def default_step(
     bias: float = BIAS,
 ) -> Step:
     """The balanced scheme where it holds and takes longer steps, and else the implicit one."""
-    trips = likeliest_trips(system)
+    trips = likeliest_trips(system).failures
     fine = Step("implicit", implicit_step(system, trips, largest_action, bias))
     if not (system.relay_time and trips):
         return fine
@@ -63,16 +62,6 @@ def default_step(
     if dt > fine.dt and _stays_in_balance(system, trips, largest_action):
         return Step("balanced", dt)
     return fine
-
-
-def likeliest_trips(system: System) -> list[Failure]:
-    """The few that set the step."""
-    if not (limits(system) < np.pi).any():
-        return []
-    try:
-        return likeliest_failures(system, _TRIPS_THAT_COUNT, only="trips")[0]
-    except (ValueError, RuntimeError):  # the grid folds before any line trips
-        return []
 
 
 def _stays_in_balance(system: System, trips: list[Failure], largest: float) -> bool:
@@ -170,12 +159,9 @@ class _QuickPassage(NamedTuple):
 
 
 def _quick_passages(system: System) -> Iterator[_QuickPassage]:
-    try:
-        folds, _ = likeliest_failures(system, action_range=_FOLDS_THAT_COUNT)
-    except (ValueError, RuntimeError):
-        return
+    folds = likeliest_failures(system, action_range=_FOLDS_THAT_COUNT).failures
     for fold in folds:
-        if not fold.trip:
+        if fold.kind != "trip":
             form = NormalForm.of(system, fold)
             coasting = (form.mass**2 / (form.softening * form.strength)) ** (2 / 9)
             share = min(math.exp(folds[0].action + 1 - fold.action), 1)
@@ -265,7 +251,7 @@ def checked_step(system: System, scheme: str, dt: float | None) -> Step:
     warn_if_coarse(dt, default.dt)
     if scheme == "implicit" and default.scheme == "balanced":
         # A step that is short enough to follow the swings does so.
-        trips = likeliest_trips(system)
+        trips = likeliest_trips(system).failures
         if dt <= 2 * implicit_step(system, trips, LARGEST_ACTION, BIAS):
             return Step("implicit", dt)
     return Step(default.scheme, dt)

@@ -24,8 +24,8 @@ from scipy.sparse.linalg import splu
 from rarevents._base.checks import Floats
 from rarevents._paper.model.grid import Grid, junctions
 from rarevents._paper.model.system import System
+from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.normal_form import NormalForm
-from rarevents._paper.reductions.splits import Split
 
 from .hamiltonian import Equations
 from .saddle import saddle
@@ -78,14 +78,14 @@ def _with_machines(system: System, inertia: Floats, damping: Floats) -> System:
     return System(grid, system.sigma, system.noise, system.correlation_time)
 
 
-def _with_damped_junctions(system: System, split: Split) -> System:
+def _with_damped_junctions(system: System, fold: Failure) -> System:
     """Give each junction a tiny damping. The action changes by a few times `_VANISHING` of it."""
     is_junction = junctions(system.grid)
     if not is_junction.any():
         return system
     damping = system.grid.damping
     # The split's own damping sets the scale, since an infinite bus would dominate the grid's.
-    scale = max(NormalForm.of(system, split).damping, damping[damping > 0].min())
+    scale = max(NormalForm.of(system, fold).damping, damping[damping > 0].min())
     new_damping = np.where(is_junction, _VANISHING * scale, damping)
     return _with_machines(system, system.grid.inertia, new_damping)
 
@@ -109,10 +109,10 @@ class Problem:
     Its unknowns are the states at all times, in one flat array, followed by the change of α.
     """
 
-    def __init__(self, system: System, split: Split, end_angle: Floats | None = None) -> None:
+    def __init__(self, system: System, fold: Failure, end_angle: Floats | None = None) -> None:
         self._given = system
-        self.system = _with_damped_junctions(system, split)
-        self.split = split
+        self.system = _with_damped_junctions(system, fold)
+        self.fold = fold
         self.equations = Equations(self.system)
         self.alpha: float = 1 / system.correlation_time
         grid = self.system.grid
@@ -124,15 +124,13 @@ class Problem:
 
         self.rest = self.equations.at_rest(grid.operating_point())
         if end_angle is None:
-            end_angle = saddle(grid, split.angle, split.mode, split.fluctuation)
+            end_angle = saddle(grid, fold.angle, fold.mode, fold.fluctuation)
         self.saddle = self.equations.at_rest(end_angle)
         self.durations, self.end_conditions = self._linearize_ends()
 
         # leading_line @ state is the angle across the leading line.
-        mode_across = grid._network.across(split.mode)
-        line = np.argmax(np.abs(mode_across))
-        self.leading_line = self.equations.at_rest(self.equations.incidence[line])
-        self.layer = _layer_width(NormalForm.of(self.system, split), self.alpha)
+        self.leading_line = self.equations.at_rest(self.equations.incidence[fold.line])
+        self.layer = _layer_width(NormalForm.of(self.system, fold), self.alpha)
 
     def _linearize_ends(self) -> tuple[Floats, Floats]:
         """The seconds that the path needs before and after the fold, and its end conditions.
@@ -159,7 +157,7 @@ class Problem:
         """The problem with inertia and damping times these factors. Fold and saddle do not move."""
         grid = self._given.grid
         system = _with_machines(self._given, inertia * grid.inertia, damping * grid.damping)
-        return Problem(system, self.split, self.saddle[self.equations.angle])
+        return Problem(system, self.fold, self.saddle[self.equations.angle])
 
     def mesh(self, intervals: int) -> Floats:
         """The ends and middles of the intervals, which are even in the layer and grow outside."""
@@ -172,7 +170,7 @@ class Problem:
 
     def guess(self, time: Floats) -> Floats:
         """The path of the overload approximation, smoothed over the boundary layer."""
-        split = self.split
+        fold = self.fold
         grid = self.system.grid
         equations = self.equations
         t = time[:, None]
@@ -183,21 +181,21 @@ class Problem:
         # p rises to the fold and decays again. Its momentum grows, and drops to zero at the fold.
         decay = np.exp(self.alpha * self.layer - distance)
         growth = np.exp(self.alpha * t.clip(max=0))
-        states[:, equations.p] = split.fluctuation * decay
-        states[:, equations.p_momentum] = split.momentum * growth * (1 - switch) / 2
+        states[:, equations.p] = fold.fluctuation * decay
+        states[:, equations.p_momentum] = fold.momentum * growth * (1 - switch) / 2
 
         # The angles follow a parabola through rest (side = −1), the fold (0) and the saddle (+1).
         side = switch * np.sqrt(-np.expm1(-distance))
         start = self.rest[equations.angle]
         end = self.saddle[equations.angle]
-        angle = split.angle + side * (end - start) / 2
-        angle += side**2 * ((end + start) / 2 - split.angle)
+        angle = fold.angle + side * (end - start) / 2
+        angle += side**2 * ((end + start) / 2 - fold.angle)
         has_inertia = grid.inertia > 0
         states[:, equations.angle] = angle
         states[:, equations.speed] = np.gradient(angle, time, axis=0)[:, has_inertia]
 
         # The other momenta follow from Hamilton's equations.
-        forcing = split.momentum * (1 - switch**2) / (2 * self.layer)  # α λ^p − dλ^p/dt
+        forcing = fold.momentum * (1 - switch**2) / (2 * self.layer)  # α λ^p − dλ^p/dt
         forcing_rate = np.gradient(forcing, time, axis=0)
         states[:, equations.speed_momentum] = (grid.inertia * forcing)[:, has_inertia]
         states[:, equations.angle_momentum] = grid.damping * forcing - grid.inertia * forcing_rate
@@ -223,7 +221,7 @@ class Problem:
         along_path = self._weight * (rule.states @ states - rule.rates @ rates)
         at_end = self.end_conditions @ (states[-1] - self.saddle)
         at_time_0 = states[len(states) // 2]
-        phase = self.leading_line @ (at_time_0 - self.equations.at_rest(self.split.angle))
+        phase = self.leading_line @ (at_time_0 - self.equations.at_rest(self.fold.angle))
         return np.concatenate([at_start, along_path.ravel(), at_end, [phase]])
 
     def _jacobian(self, rule: Rule, unknowns: Floats) -> sparse.csc_array:

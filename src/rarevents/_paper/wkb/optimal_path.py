@@ -8,7 +8,8 @@ from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.system import System
-from rarevents._paper.reductions.splits import Split, check_own, chosen_split, is_fold
+from rarevents._paper.reductions.failure import Failure
+from rarevents._paper.reductions.splits import Split, chosen_split, own_failure
 
 from . import iamm
 from .collocation import Path, Problem
@@ -130,17 +131,16 @@ def optimal_path(
     """
     if method not in ("collocation", "iamm"):
         raise ValueError(f'method must be "collocation" or "iamm", but is {method!r}')
-    split = chosen_split(system, split)
-    _check_solvable(system, split)
-    problem = Problem(system, split)
+    fold = own_failure(system, chosen_split(system, split))
+    _check_solvable(system, fold)
+    problem = Problem(system, fold)
     if method == "collocation":
         return _by_collocation(problem)
     return _by_iamm(problem)
 
 
-def _check_solvable(system: System, split: Split) -> None:
-    check_own(system, split)
-    if not is_fold(system.grid, split):
+def _check_solvable(system: System, failure: Failure) -> None:
+    if failure.kind != "fold":
         raise ValueError(
             "in this split a weak line reaches 180° with no fold, so there is no saddle for a path "
             "to end at; use predict or sample_rare"
@@ -261,7 +261,7 @@ def _result(problem: Problem, path: Path, other_action: float) -> OptimalPath:
     has_inertia = problem.system.grid.inertia > 0
     frequency_momentum = np.zeros(angle.shape)
     frequency_momentum[:, has_inertia] = states[:, equations.speed_momentum]
-    beyond_fold = (states - equations.at_rest(problem.split.angle)) @ problem.leading_line
+    beyond_fold = (states - equations.at_rest(problem.fold.angle)) @ problem.leading_line
     time_at_fold = path.time[np.argmin(np.abs(beyond_fold))]
     largest_energy = np.abs(equations.energy(states)).max()
     return OptimalPath(

@@ -17,11 +17,12 @@ from rarevents._paper.fitting.cumulants import cumulants, from_moments, incremen
 from rarevents._paper.fitting.from_increments import FEWEST_INCREMENTS, TailsTooLight
 from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import Support, System
+from rarevents._paper.model.system import System
 from rarevents._records.series import Series, as_read, checked_window, doubts_of_interval, lag_steps
 
 from .correlation import before_detrending, fall_time
 from .levels import ENOUGH_EXCURSIONS, LevelCheck, Levels, Process
+from .validated_range import ValidatedRange
 
 # The block bootstrap
 _HIGHEST_ORDER = 8  # of its cumulants
@@ -190,7 +191,9 @@ class Calibration:
         else:
             deviation = float(self.series.values.std())
             low, high = self._validated
-        system._support = Support(deviation * scale, low, high, self._span / deviation)
+        system._validated_range = ValidatedRange(
+            deviation * scale, low, high, self._span / deviation
+        )
         return system
 
     def bootstrap(self, block: float | None = None, count: int = 1000, seed: int = 0) -> Bootstrap:

@@ -18,12 +18,12 @@ from rarevents._paper.simulation.step_size import (
     BIAS,
     LARGEST_ACTION,
     implicit_step,
-    likeliest_trips,
     warn_if_coarse,
 )
 from rarevents._records.forcing import Forcing
 from rarevents._records.placement import Placement, Scale
 from rarevents._records.series import as_read, doubts_of_interval
+from rarevents._trips.failure_modes import likeliest_trips
 from rarevents._trips.quasi_static import swings_are_negligible
 
 from .pieces import Passage, passages
@@ -106,7 +106,7 @@ class Player:
         if readings or system.relay_time:
             self.limit = np.full(len(self.limit), np.pi)
         self.bridged, self.watched = _across_gaps(record, system.relay_time)
-        self.trips = likeliest_trips(system)
+        self.trips = likeliest_trips(system).failures
         modes = line_modes(system)
         coasting = 2 * modes.mass / np.maximum(modes.damping, 1e-12 * modes.capacity)
         self.memory = float(np.maximum(coasting, modes.damping / modes.stiffness).max())
