@@ -30,15 +30,15 @@ def test_plain_search_would_notice_a_miss():
 
 
 def stall(monkeypatch, when):
-    converged = folds._follow_line
+    converged = folds._to_fold
 
-    def stalling(grid, cost, angle, line, sign, known, careful):
-        if when(line, careful):
+    def stalling(newton, line, sign, known):
+        if when(line, newton.careful):
             raise folds.NoFoldError
-        return converged(grid, cost, angle, line, sign, known, careful)
+        return converged(newton, line, sign, known)
 
-    monkeypatch.setattr(folds, "_follow_line", stalling)
-    monkeypatch.setattr(folds, "_TURNS", 1)
+    monkeypatch.setattr(folds, "_to_fold", stalling)
+    monkeypatch.setattr(folds, "_MOST_TURNS", 1)
 
 
 def test_a_start_that_fails_is_tried_along_a_ray(monkeypatch):

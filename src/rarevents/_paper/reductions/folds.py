@@ -1,15 +1,25 @@
-"""The likeliest fold of the operating point near a given line.
+"""From one line to the likeliest p at which it fails: at a fold, or at a limit of its angle.
 
-If p changes slowly, the common frequency takes up its sum in proportion to the damping, and the
-angles balance P + p − γ Σp / Σγ. That state is lost at a fold, where the Laplacian gains a second
-null vector, the mode u. The likeliest p on the surface of folds has momenta proportional to u.
+For slow p the angles balance the power, outflow(φ) = P + p − γ Σp / Σγ. That state is lost at a
+fold, where the Laplacian L gains a second null vector u. The folds form a surface in the space of p
+whose normal is u, so the likeliest p on it has momenta in proportion to u. The same holds on the
+surface where a line's angle is at a limit, with that line's mode as u.
 
-A rated line trips on another surface, where its angle reaches a limit. The same iteration finds the
-likeliest p there, with u the response to power sent across that line. So it does for a weak line
-on a loop, whose angle can reach π while the grid is still stable.
+Newton's method finds this p and its angles together. Let r = P − outflow(φ), and let u and k be the
+line's mode and stiffness at the present angles (see `sensitivity`). One step is:
+
+1. Choose the change a of the line's angle. At a limit, it is the distance that is left. At a fold k
+   must vanish, and it falls at the rate κ (`Network.softening`), so a = k / κ.
+2. Multiply the linearized balance, L δφ = r + p − γ Σp / Σγ, by u. That gives u · p = k a − u · r.
+   Take the likeliest p on this plane.
+3. Solve the linearized balance for δφ.
+
+From the operating point this mostly converges. Where it does not, `fold_from_ray` first brings the
+angles near the surface, by raising p along a ray.
 """
 
 import contextlib
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +31,9 @@ from .action import RateFunction
 from .failure import ACTION_RANGE, NEARLY_HALF_TURN, Failure, kind_of_split
 from .sensitivity import Sensitivity, injected, line_mode, spare
 
-_STEPS = 120  # of the careful iteration; the quick one gets a third
-_TURNS = 20  # of a ray towards the surface's normal
-_LARGEST_STEP = 0.3  # rad, by which one step opens the leading line
-_LARGEST_MOVE = 0.4  # rad, by which one step changes the angle across any line
-_NEW_LEADER = 1.2  # a line takes the lead if the mode opens it so much more than the leading one
-_SAME_MODE = 0.02  # the largest difference between two modes that count as one
-_FINE, _ROUGH = 0.002, 0.05  # relative tolerances along a ray
-HALF_TURN = np.pi - 1e-6  # the limit of a weak line, just within the range of the power flow
+_LARGEST_WIDENING = 0.3  # rad, the bound on a
+_MOST_TURNS = 20  # of a ray towards the normal of the surface
+_FINE = 0.002  # the relative tolerance along a ray
 
 
 class NoFoldError(RuntimeError):
@@ -43,30 +48,21 @@ class NoFoldError(RuntimeError):
         return self.action < 2 * least + ACTION_RANGE
 
 
-def is_known(mode_across: Floats, known: list[Floats]) -> bool:
-    """Whether a mode, across the lines, is one of these. Then the same p and fold follow."""
-    shape = mode_across / np.abs(mode_across).max()
-    return any(np.abs(shape - other / np.abs(other).max()).max() < _SAME_MODE for other in known)
-
-
 def fold_from_line(
     grid: Grid, rate_function: RateFunction, line: int, sign: float, known: list[Floats]
 ) -> Failure | None:
-    """The likeliest fold that opening a line in the direction `sign` leads to.
+    """The likeliest fold that the line leads to, as its angle changes in the direction `sign`.
 
-    None means that there is nothing new: the noise cannot open that line, or the way leads to a
-    fold whose mode is `known`, across the lines. If neither of two methods converges, it raises
-    `NoFoldError`.
+    None means that there is nothing new: the noise cannot load that line, or the way leads to a
+    fold whose mode is `known`, across the lines. If no method converges, it raises `NoFoldError`.
     """
-    rest = grid.operating_point()
     try:
-        return _follow_line(grid, rate_function, rest, line, sign, known, careful=False)
+        newton = _Newton(grid, rate_function, grid.operating_point(), careful=False)
+        return _to_fold(newton, line, sign, known)
     except NoFoldError:
         mode, stiffness = Sensitivity(grid).mode(line)
-        side = 1 if sign < 0 else 0
-        momentum = rate_function.likeliest_momentum(
-            sign * mode, stiffness * spare(grid)[line, side]
-        )
+        distance = spare(grid)[line, 0 if sign > 0 else 1]
+        momentum = rate_function.likeliest_momentum(sign * mode, stiffness * distance)
         if momentum is None:
             return None
         return fold_from_ray(grid, rate_function, rate_function.fluctuation(momentum), known)
@@ -80,52 +76,182 @@ def trip_of_line(
     If the grid folds on the way, the iteration mostly fails with `NoFoldError`. The result is None
     if it converges to an unstable state, or if the noise cannot load the line.
     """
-    rest, sign = grid.operating_point(), np.sign(limit)
+    rest = grid.operating_point()
     try:
-        return _follow_line(
-            grid, rate_function, rest, line, sign, [], careful=False, limit=abs(limit)
-        )
+        return _to_limit(_Newton(grid, rate_function, rest, careful=False), line, limit, [])
     except NoFoldError:
-        return _follow_line(
-            grid, rate_function, rest, line, sign, [], careful=True, limit=abs(limit)
-        )
+        return _to_limit(_Newton(grid, rate_function, rest, careful=True), line, limit, [])
+
+
+def is_known(mode_across: Floats, known: list[Floats]) -> bool:
+    """Whether a mode, across the lines, is one of these to 2 %. Then the same fold follows."""
+    shape = mode_across / np.abs(mode_across).max()
+    return any(np.abs(shape - other / np.abs(other).max()).max() < 0.02 for other in known)
+
+
+class _Linearized(NamedTuple):
+    """The grid at the present angles, as one line sees it."""
+
+    line: int
+    sign: float  # of the change of its angle
+    across: Floats  # the angle across each line
+    held: Stiffness  # L with a spring across the line
+    mode: Floats  # u, with that sign
+    mode_across: Floats
+    stiffness: float  # k, without the spring
+
+
+class _Newton:
+    """The angles of Newton's method, and the control of its steps.
+
+    A `careful` iteration is slower, but converges where the surface is curved.
+    """
+
+    def __init__(self, grid: Grid, rate_function: RateFunction, angle: Floats, careful: bool):
+        self.grid = grid
+        self.rate_function = rate_function
+        self.angle = angle
+        self.careful = careful
+        self._iterations = 0
+        self._retreats = 0
+        self._previous_angle = angle
+        self._previous_move: Floats = np.zeros(len(grid.lines))
+        self._length = 1.0  # of a step, as a share of Newton's
+
+    def linearized(self, line: int, sign: float) -> _Linearized:
+        """Start an iteration. If another part of the grid has folded, first go half a step back."""
+        network = self.grid._network
+        # An imagined spring across the line keeps L regular at the fold, and does not change u.
+        spring = 2 * network.capacity[line]
+        while self._iterations < (120 if self.careful else 40) and self._retreats < 3:
+            self._iterations += 1
+            across = network.across(self.angle)
+            weights = network.capacity * np.cos(across)
+            weights[line] += spring
+            held = Stiffness(network, weights)
+            if held.stable and np.abs(across).max() < np.pi:
+                mode, stiffness = line_mode(network, held, line, self.grid.damping)
+                mode = sign * mode
+                mode_across = network.across(mode)
+                return _Linearized(line, sign, across, held, mode, mode_across, stiffness - spring)
+            self._retreats += 1
+            self.angle = (self.angle + self._previous_angle) / 2
+        raise NoFoldError
+
+    def step(self, at: _Linearized, widening: float) -> tuple[Floats, Floats] | None:
+        """Steps 2 and 3: the momenta and δφ for this a. None if no p reaches the plane."""
+        grid = self.grid
+        surplus = grid.power - grid._network.outflow(self.angle)
+        level = at.stiffness * widening - float(at.mode @ surplus)
+        momentum = self.rate_function.likeliest_momentum(at.mode, level)
+        if momentum is None:
+            return None
+        change = at.held.solve(surplus + injected(grid, self.rate_function.fluctuation(momentum)))
+        # The spring has held back a multiple of u.
+        change += (widening - at.sign * grid._network.across(change)[at.line]) * at.mode
+        return momentum, change
+
+    def converges_by(self, change: Floats) -> bool:
+        """Move the angles, by at most 0.4 across any line, and tell whether that was the end."""
+        move = self.grid._network.across(change)
+        largest = max(float(np.abs(move).max()), 1e-300)
+        if self.careful and self._iterations > 3:
+            # On a curved surface the steps swing to and fro, or shrink slowly. Aitken's rule sets
+            # their length, but never turns them round, which would lead to the crest of a ridge.
+            last = self._previous_move
+            ratio = float(move @ last / (last @ last)) if last.any() else 0.0
+            self._length = np.clip(self._length / max(1 - ratio, 0.5), 0.05, max(1, 0.05 / largest))
+        self._previous_angle = self.angle
+        self._previous_move = move
+        self.angle = self.angle + change * min(self._length, 0.4 / largest)
+        return largest < 1e-8
+
+
+def _to_fold(newton: _Newton, line: int, sign: float, known: list[Floats]) -> Failure | None:
+    """Widen the line's angle, with the likeliest p all the way, until no stiffness is left."""
+    network = newton.grid._network
+    while True:
+        at = newton.linearized(line, sign)
+        widest = int(np.argmax(np.abs(at.mode_across)))
+        if abs(at.mode_across[widest]) > 1.2:  # this line moves clearly more, and takes the lead
+            line, sign = widest, np.sign(at.mode_across[widest])
+            continue
+        if is_known(at.mode_across, known):
+            return None
+
+        softening = network.softening(newton.angle, at.mode)
+        widening = _bounded(at.stiffness / softening) if softening > 0 else _LARGEST_WIDENING
+        step = newton.step(at, widening)
+        if step is None:
+            return None
+        momentum, change = step
+        if newton.careful and softening > 0:  # the other lines' motion lowers k too
+            others = network.across(change) - widening * at.mode_across
+            lost = network.capacity @ (np.sin(at.across) * at.mode_across**2 * others)
+            change -= _bounded(float(lost / softening)) * at.mode
+        if newton.converges_by(change):
+            kind = kind_of_split(newton.grid, newton.angle)
+            return Failure.at(kind, line, newton.angle, at.mode, momentum, newton.rate_function)
+
+
+def _to_limit(newton: _Newton, line: int, limit: float, known: list[Floats]) -> Failure | None:
+    """Take the line's angle to `limit`, with the likeliest p all the way."""
+    sign = np.sign(limit)
+    while True:
+        at = newton.linearized(line, sign)
+        if is_known(at.mode_across, known):
+            return None
+        step = newton.step(at, widening=_bounded(sign * (limit - at.across[line])))
+        if step is None:
+            return None
+        momentum, change = step
+        if newton.converges_by(change):
+            break
+    if at.stiffness <= 0:  # the limit lies beyond a fold
+        return None
+    return Failure.at("trip", line, newton.angle, at.mode, momentum, newton.rate_function)
+
+
+def _bounded(widening: float) -> float:
+    return np.clip(widening, -_LARGEST_WIDENING, _LARGEST_WIDENING)
 
 
 def fold_from_ray(
     grid: Grid, rate_function: RateFunction, fluctuation: Floats, known: list[Floats]
 ) -> Failure | None:
-    """A slower but safer search: follow a ray of p to the surface, and turn to its normal."""
+    """Follow a ray of p to the surface, and start Newton's method there.
+
+    If that fails, turn the ray towards the likeliest p on the tangent plane, and try again.
+    """
     network = grid._network
-    before = np.inf
-    for turn in range(_TURNS):
-        # A rough start mostly does, and on a large grid every step counts.
-        edge = on_ray(grid, rate_function, fluctuation, _FINE if turn else _ROUGH)
+    previous_action = np.inf
+    rtol = 0.05  # a rough start mostly does, and on a large grid every step counts
+    for _ in range(_MOST_TURNS):
+        edge = on_ray(grid, rate_function, fluctuation, rtol)
         if edge is None:
             return None
-        sign = np.sign(network.across(edge.mode)[edge.line])
+        newton = _Newton(grid, rate_function, edge.angle, careful=True)
         if edge.kind == "half turn":
-            return _half_turn(grid, rate_function, edge, known)
+            return _to_half_turn(newton, edge, known)
         with contextlib.suppress(NoFoldError):
-            return _follow_line(
-                grid, rate_function, edge.angle, edge.line, sign, known, careful=True
-            )
+            return _to_fold(newton, edge.line, np.sign(network.across(edge.mode)[edge.line]), known)
         # Newton's method fails where two motions are free at once, as on equal lines in series.
-        if abs(edge.action / before - 1) < _FINE:
+        # Then the rays alone must do, once they have stopped turning.
+        if abs(edge.action / previous_action - 1) < _FINE:
             edge = on_ray(grid, rate_function, edge.fluctuation, rtol=1e-7)
             return None if edge is None or is_known(network.across(edge.mode), known) else edge
-        fluctuation, before = edge.fluctuation, edge.action
+        fluctuation = edge.fluctuation
+        previous_action = edge.action
+        rtol = _FINE
     raise NoFoldError
 
 
-def _half_turn(
-    grid: Grid, rate_function: RateFunction, edge: Failure, known: list[Floats]
-) -> Failure | None:
+def _to_half_turn(newton: _Newton, edge: Failure, known: list[Floats]) -> Failure | None:
     """The likeliest p at which the line that `edge` has taken to π gets there."""
-    sign = np.sign(grid._network.across(edge.angle)[edge.line])
+    sign = np.sign(newton.grid._network.across(edge.angle)[edge.line])
     try:
-        found = _follow_line(
-            grid, rate_function, edge.angle, edge.line, sign, known, careful=True, limit=HALF_TURN
-        )
+        # Just within the range in which a state counts as stable
+        found = _to_limit(newton, edge.line, sign * (np.pi - 1e-6), known)
     except NoFoldError:
         raise NoFoldError("a weak line passes 180° close to a fold", edge.action) from None
     return None if found is None else found._replace(kind="half turn")
@@ -138,28 +264,18 @@ def on_ray(
 
     The momenta are those of the likeliest p on the tangent plane there; None if no p gets there.
     """
-    network, forcing = grid._network, injected(grid, fluctuation)
-    scale, angle = 0.0, grid.operating_point()
-    stride, growth = 0.25, 2.0  # the stride doubles until a step fails, and is halved from then on
-    while stride > rtol * scale:
-        settled = network.settle(grid.power + (scale + stride) * forcing, angle, rtol * 1e-4)
-        if settled is None:
-            stride, growth = stride / 2, 0.5
-        else:
-            scale, angle = scale + stride, settled
-            stride = growth * stride
+    network = grid._network
+    forcing = injected(grid, fluctuation)
+    scale, angle = _last_stable_state(grid, forcing, rtol)
     stiffness = network.stiffness(angle)
-    across = np.abs(network.across(angle))
-    is_rough = rtol > _FINE
-    allowance = 2 * rtol if is_rough else 0
-    if across.max() > NEARLY_HALF_TURN - allowance:
-        if is_rough:  # look closely before this is called the end
-            return on_ray(grid, rate_function, fluctuation)
-        line = int(np.argmax(across))
-        mode = (
-            np.sign(network.across(angle)[line])
-            * line_mode(network, stiffness, line, grid.damping)[0]
-        )
+    across = network.across(angle)
+    if rtol > _FINE and np.abs(across).max() > NEARLY_HALF_TURN - 2 * rtol:
+        return on_ray(grid, rate_function, fluctuation)  # a half turn needs a closer look
+
+    kind = kind_of_split(grid, angle)
+    if kind == "half turn":
+        line = int(np.argmax(np.abs(across)))
+        mode = np.sign(across[line]) * line_mode(network, stiffness, line, grid.damping)[0]
     else:
         mode = forcing
         for _ in range(3):  # inverse iteration, for the softest motion
@@ -170,87 +286,21 @@ def on_ray(
     momentum = rate_function.likeliest_momentum(mode, scale * float(mode @ forcing))
     if momentum is None:
         return None
-    return Failure.at(kind_of_split(grid, angle), line, angle, mode, momentum, rate_function)
+    return Failure.at(kind, line, angle, mode, momentum, rate_function)
 
 
-def _follow_line(
-    grid: Grid,
-    rate_function: RateFunction,
-    angle: Floats,
-    line: int,
-    sign: float,
-    known: list[Floats],
-    careful: bool,
-    limit: float | None = None,
-) -> Failure | None:
-    """Open a line from `angle` on, with the likeliest p all the way, until the grid folds.
-
-    An imagined spring across the line keeps the Laplacian regular at the fold. One factorization
-    per step then gives the mode, the stiffness that is left, and Newton's step for the angles.
-    `careful` steps need a start near the surface of folds, and converge where it is curved.
-    With a `limit`, the line opens up to that angle instead.
-    """
-    network = grid._network
-    last: Floats = np.zeros(len(network.capacity))
-    previous = angle
-    retreats = 0
-    length = 1.0  # of a step, as a share of Newton's
-    for count in range(_STEPS if careful else _STEPS // 3):
-        across = network.across(angle)
-        weights = network.capacity * np.cos(across)
-        spring = 2 * network.capacity[line]
-        weights[line] += spring
-        held = Stiffness(network, weights)
-        if not held.stable or np.abs(across).max() >= np.pi:  # another part folded on this step
-            retreats += 1
-            if retreats > 2:
-                break
-            angle = (angle + previous) / 2
-            continue
-        mode, stiffness = line_mode(network, held, line, grid.damping)
-        mode = sign * mode
-        stiffness = stiffness - spring
-        mode_across = network.across(mode)
-        widest = int(np.argmax(np.abs(mode_across)))
-        if abs(mode_across[widest]) > _NEW_LEADER and not limit:
-            line, sign = widest, np.sign(mode_across[widest])
-            continue
-        if is_known(mode_across, known):
-            return None
-
-        softening = 0.0 if limit else network.softening(angle, mode)
-        if limit:
-            step = _bounded(limit - sign * across[line])
-        elif softening > 0:
-            step = _bounded(stiffness / softening)  # to where the stiffness is gone
+def _last_stable_state(grid: Grid, forcing: Floats, rtol: float) -> tuple[float, Floats]:
+    """The largest multiple of `forcing` that the grid can carry beside P, and the angles there."""
+    scale = 0.0
+    angle = grid.operating_point()
+    stride = 0.25
+    growth = 2.0  # the stride doubles until a step fails, and is halved from then on
+    while stride > rtol * scale:
+        settled = grid._network.settle(grid.power + (scale + stride) * forcing, angle, rtol * 1e-4)
+        if settled is None:
+            growth = 0.5
         else:
-            step = _LARGEST_STEP
-        surplus = grid.power - network.outflow(angle)
-        momentum = rate_function.likeliest_momentum(mode, stiffness * step - mode @ surplus)
-        if momentum is None:
-            return None
-        change = held.solve(surplus + injected(grid, rate_function.fluctuation(momentum)))
-        change += (step - sign * network.across(change)[line]) * mode
-        if careful and softening > 0:  # the other lines' motion changes the stiffness too
-            others = network.across(change) - step * mode_across
-            lost = network.capacity @ (np.sin(across) * mode_across**2 * others)
-            change -= _bounded(float(lost / softening)) * mode
-        moved = network.across(change)
-        largest = max(float(np.abs(moved).max()), 1e-300)
-        # On a curved surface the steps swing to and fro, or shrink slowly. Aitken's rule then sets
-        # their length, but never turns them round, which would lead to the crest of a ridge.
-        ratio = float(moved @ last / (last @ last)) if last.any() else 0.0
-        if careful and count >= 3:
-            length = np.clip(length / max(1 - ratio, 0.5), 0.05, max(1, 0.05 / largest))
-        previous, last = angle, moved
-        angle = angle + change * min(length, _LARGEST_MOVE / largest)
-        if largest < 1e-8:
-            if limit and stiffness <= 0:  # the limit lies beyond a fold
-                return None
-            kind = "trip" if limit else kind_of_split(grid, angle)
-            return Failure.at(kind, line, angle, mode, momentum, rate_function)
-    raise NoFoldError
-
-
-def _bounded(step: float) -> float:
-    return np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
+            scale += stride
+            angle = settled
+        stride *= growth
+    return scale, angle
