@@ -7,7 +7,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 import rarevents as rv
 from rarevents._paper.reductions.splits import own_failure
-from rarevents._trips.ringing import ringing
+from rarevents._trips.hidden_failures import hidden_failures
 from rarevents._trips.swing_factor import Swings
 from rarevents._trips.transfer import LinearResponse
 
@@ -49,7 +49,8 @@ def test_the_variance_of_every_line_solves_lyapunovs_equation(seed):
 def test_one_mode_gains_the_variance_of_its_closed_form(damping):
     system = two_plants(damping, (8, 20))
     gained = 0.1 / damping / TIME
-    assert ringing(system, 8).action == pytest.approx(20 / (1 + gained), rel=0.1)
+    (hidden,) = hidden_failures(system, 8, "resonance")
+    assert hidden.action == pytest.approx(20 / (1 + gained), rel=0.1)
     trip = rv.trips(system, 2)[1]
     swings = Swings.of(system, own_failure(system, trip))
     assert swings.spread(swings.power - 1) == pytest.approx(2 * 20 * gained, rel=0.1)

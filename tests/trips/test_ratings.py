@@ -11,6 +11,7 @@ from scipy import sparse
 
 import rarevents as rv
 from booktools.studies import case_path
+from rarevents._store.format_1 import file_names
 from rarevents._store.names import Call
 
 
@@ -177,7 +178,7 @@ def test_a_run_from_before_ratings_answers_for_a_grid_that_has_gained_them(tmp_p
         members = {name: archive.read(name) for name in archive.namelist()}
     written.unlink()
     record = json.loads(members["run.json"]) | {"format": 1}
-    path = tmp_path / Call.of(largest_rating, [wrap(pair())], {}).format_1_names()[-1]
+    path = tmp_path / file_names(Call.of(largest_rating, [wrap(pair())], {}))[-1]
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in (members | {"run.json": json.dumps(record)}).items():
             archive.writestr(name, content)

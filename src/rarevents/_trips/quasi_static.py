@@ -18,8 +18,7 @@ from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.sensitivity import noise_patterns
 
 from .failure_modes import folds_within, likeliest_failures
-from .overshoots import overshoots
-from .ringing import ringing
+from .hidden_failures import hidden_failures
 from .swing_factor import MISSED_PEAK, Swings
 
 INSTANT = 5e-4  # seconds: a node that finds its balance sooner counts as massless
@@ -116,11 +115,8 @@ def swings_are_negligible(
         if error * min(np.exp(trips[0].action + 1 - trip.action), 1) > _NEGLECTED_SWINGS:
             return False
     action = trips[0].action
-    if largest_jumps(system).any():
-        sudden = overshoots(system, action)
-        if any(each.action < action + _FAR for each in sudden):
-            return False
-    return ringing(system, action) is None
+    hidden = hidden_failures(system, action, "overshoot", "resonance")
+    return not any(each.cause == "resonance" or each.action < action + _FAR for each in hidden)
 
 
 def fold_is_near(system: System, action: float) -> bool:

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from rarevents._base.checks import Floats
+from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.power_flow import Stiffness, factorize
 from rarevents._paper.model.system import System
 
@@ -124,6 +125,7 @@ class LinearResponse:
 
     def _respond(self, forcing: Floats) -> tuple[Floats, Complexes, Complexes]:
         """The patterns of motion as columns, the weights of the modes in each, and their lags."""
+        checkpoint()
         basis: Floats
         if self._network.size <= _MOST_NODES:
             basis, modes = np.eye(self._network.size), self._all_modes

@@ -20,10 +20,8 @@ from rarevents._paper.reductions.splits import (
 )
 
 from .failure_modes import likeliest_trips
+from .hidden_failures import hidden_failures
 from .relay import reading_rate_function
-from .reversals import reversal
-
-_LARGEST_SAVING = 1  # of the action by a flow that changes direction, before a rank is doubtful
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,10 +112,9 @@ def trips(system: System, count: int = 3) -> list[Trip]:
     failures = findings.required("the limit of no rated line")
     warn(ApproximationWarning, *(f"a likelier trip may be missing: {x}" for x in findings.doubts))
     found = SplitList(reported(system.grid, trip) for trip in failures if not trip.twin)
-    reversing = reversal(system, found[0].action)
-    if reversing and reversing.saving > _LARGEST_SAVING:
-        message = f"{reversing.doubt}, so it may trip far sooner than its action says"
-        warn(ApproximationWarning, message)
+    for hidden in hidden_failures(system, found[0].action, "reversal"):
+        if hidden.saving > 1:  # less hardly changes a rank
+            warn(ApproximationWarning, f"{hidden}, so it may trip far sooner than its action says")
     return found
 
 

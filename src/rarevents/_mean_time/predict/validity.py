@@ -17,16 +17,12 @@ from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System, largest_jumps, limits
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
 from rarevents._paper.reductions.sensitivity import spare
-from rarevents._trips.overshoots import overshoots
-from rarevents._trips.reversals import reversal
-from rarevents._trips.ringing import ringing
+from rarevents._trips.hidden_failures import OVERSHOOT, hidden_failures
 from rarevents._trips.swing_factor import Swings
 
 from .curvature import Curvature
 from .fold_delay import LARGEST_DRIFT
 from .union import FailureTime, Union
-
-_OVERSHOOT = "jumps can carry a trip, and make the flow overshoot, so that lines trip sooner"
 
 
 def doubts_of_fold(
@@ -86,7 +82,7 @@ def doubts_of_limit(
         cause = "the noise is too fast: the swings of the flow matter"
         yield f"{cause} (they change the time by a factor of {factor:.2g})"
     if jump_action > 0.18:
-        yield _OVERSHOOT
+        yield OVERSHOOT
     # With a lag, the error on a single line passes 10 % at an action of 2.
     yield from _doubts_of_rarity(action, least=2 if swings.relay_time else 1.5)
 
@@ -130,16 +126,13 @@ def doubts_of_whole(
     # The time for the start from rest is known only roughly, so it must be a small part.
     if many_matter and joint.log_time < math.log(max(8 * joint.start, 1e-9)):
         yield "the many failure modes together make events too frequent"
-    if all_modes and _OVERSHOOT not in of_modes and _unlisted_overshoot(system, action):
-        yield _OVERSHOOT
+    if all_modes and OVERSHOOT not in of_modes and _unlisted_overshoot(system, action):
+        yield OVERSHOOT
     if system.relay_time and _trip_and_fold_compete(system, times, joint):
         yield "a line can fall out of step while its relay waits"
-    swinging = ringing(system, action) if all_modes else None
-    if swinging:
-        yield swinging.doubt
-    reversing = reversal(system, action)
-    if reversing:
-        yield reversing.doubt
+    if all_modes:
+        yield from map(str, hidden_failures(system, action, "resonance"))
+    yield from map(str, hidden_failures(system, action, "reversal"))
 
 
 def _doubts_that_matter(times: list[FailureTime], joint: Union) -> list[str]:
@@ -151,7 +144,7 @@ def _doubts_that_matter(times: list[FailureTime], joint: Union) -> list[str]:
     texts: dict[str, str] = {}
     for each, log_ratio in zip(times, joint.log_times - joint.log_time, strict=True):
         share = math.exp(min(each.overshoot_action - log_ratio, 0))
-        if _OVERSHOOT in each.doubts:  # that can raise a mode's rate far above its estimate
+        if OVERSHOOT in each.doubts:  # that can raise a mode's rate far above its estimate
             share *= 10
         for doubt in each.doubts:
             cause, _, _ = doubt.partition(" (")
@@ -171,11 +164,10 @@ def _trip_and_fold_compete(system: System, times: list[FailureTime], joint: Unio
 
 def _unlisted_overshoot(system: System, action: float) -> bool:
     """Whether a few jumps might trip a line, however slow theory ranks it."""
-    if not (system.trip_at and largest_jumps(system).any()):
-        return False
     if system.relay_time:
-        highest = action + 3
-        return any(each.action < highest for each in overshoots(system, action))
+        sudden = hidden_failures(system, action, "overshoot")
+        return any(each.action < action + 3 for each in sudden)
+    # Without a lag, any jump that is a fair share of any line's spare rating may do.
     grid = system.grid
     angle_limit = limits(system)
     spare_flow = (
