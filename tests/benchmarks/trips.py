@@ -8,12 +8,12 @@ from timing import best_time, job
 import rarevents as rv
 from booktools import europe, rated
 from rarevents._paper.simulation.kernel.stepping import advance, new_batch
-from rarevents._paper.simulation.schemes import stepper
+from rarevents._trips.protection import protected_stepper
 
 
 def stepping(trip_at):
     grid = rated.case("case39")
-    matrices, kicks, *_ = stepper(
+    matrices, kicks, *_ = protected_stepper(
         rv.System(grid, 1e-3 * grid.inertia, trip_at=trip_at), "implicit", 0.02
     )
     return best_time(

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 import rarevents as rv
 from booktools.rated import case
 from rarevents._mean_time.predict.first_passage import log_passage_time
-from rarevents._paper.simulation import schemes
+from rarevents._trips import protection
 
 
 def plant(sigma, noise=GAUSSIAN, rating=1.5, damping=0.0, **protection):
@@ -29,7 +29,7 @@ def test_a_plant_trips_its_line_at_the_exact_passage_time(noise, monkeypatch):
     system = plant(0.12, noise, rating=1.4, trip_at=1)
     run = rv.sample(system, 30_000, progress=False)
     assert agrees(run, exact(system, 0.4))
-    monkeypatch.setattr(schemes, "missed_flow", lambda *_: 0)
+    monkeypatch.setattr(protection, "missed_flow", lambda *_: 0)
     assert not agrees(rv.sample(system, 30_000, dt=2 * run.dt, progress=False), exact(system, 0.4))
 
 

@@ -13,10 +13,15 @@ from rarevents._base.units import format_time
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.failure import warn_of_extrapolation
 from rarevents._paper.simulation.direct import run_to_splits
-from rarevents._paper.simulation.schemes import stepper
-from rarevents._paper.simulation.step_size import checked_step, warn_of_unresolved_folds
 from rarevents._trips.failure_modes import likeliest_failures
-from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
+from rarevents._trips.protection import (
+    describe_step,
+    line_of,
+    protected_stepper,
+    share_of_trips,
+    tripped,
+)
+from rarevents._trips.time_step import checked_step, warn_of_unresolved_folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +146,7 @@ def sample(
         step = checked_step(system, scheme, dt)
         warn_of_unresolved_folds(system, step)
         warn_if_beyond_record(system)
-        steps = stepper(system, step.scheme, step.dt)
+        steps = protected_stepper(system, step.scheme, step.dt)
         times, events = run_to_splits(steps, seed, range(samples), runner)
     return Sample(
         times=times,

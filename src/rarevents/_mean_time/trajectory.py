@@ -12,9 +12,11 @@ from rarevents._paper.model.system import System
 from rarevents._paper.reductions.sensitivity import line_modes
 from rarevents._paper.simulation.direct import event_time
 from rarevents._paper.simulation.kernel.stepping import CLOCK, Batch, advance, new_batch
-from rarevents._paper.simulation.schemes import Stepper, stepper
-from rarevents._paper.simulation.step_size import LIGHT_MODE_STEP, checked_step
+from rarevents._paper.simulation.schemes import Stepper
+from rarevents._paper.simulation.step_size import LIGHT_MODE_STEP
+from rarevents._trips.protection import protected_stepper
 from rarevents._trips.quasi_static import massless
+from rarevents._trips.time_step import checked_step
 
 from .sample import sample
 
@@ -110,7 +112,7 @@ def trajectory(
     scheme, step = checked_step(system, scheme, dt)
     if dt is None and scheme != "balanced":
         step = min(step, _step_after_split(system))
-    steps = stepper(system, scheme, step)
+    steps = protected_stepper(system, scheme, step)
 
     split_time: float | None
     if duration is None:

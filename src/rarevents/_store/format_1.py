@@ -15,10 +15,10 @@ from rarevents._mean_time.sample import Sample, warn_if_beyond_record
 from rarevents._paper.model.grid import parallel_circuits
 from rarevents._paper.model.system import System, largest_jumps
 from rarevents._paper.reductions.splits import check_grid, chosen_split
-from rarevents._paper.simulation.step_size import checked_step
 from rarevents._records.replay.replay import Replay
 from rarevents._records.series import Series, doubts_of_interval
 from rarevents._trips.failure_modes import likeliest_failures, likeliest_trips
+from rarevents._trips.time_step import checked_step
 
 from .archive import StoredRun
 from .names import (

@@ -1,11 +1,98 @@
-"""The kernel's events on a grid with relays."""
+"""Relays and nodes in balance, as additions to the core's step; and the events that end a run.
+
+They make a third scheme, "balanced", in which nothing swings. After each change of p it solves
+
+    outflow(φ) = P + p − γ Σp / Σγ
+
+by the chord method, with the matrix L₀ + γ / dt. The same sweeps serve the massless nodes of the
+implicit scheme. `quasi_static` decides where either applies.
+"""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.special import exprel
 
 from rarevents._base.checks import Floats, Ints
+from rarevents._paper.model.power_flow import factorize
 from rarevents._paper.model.system import System, limits
+from rarevents._paper.simulation.kernel.relays import Relays
+from rarevents._paper.simulation.kernel.stepping import Balance, StepMatrices, copied
+from rarevents._paper.simulation.schemes import Stepper, kernel_factors, step_matrices, stepper
+
+from .quasi_static import massless, missed_flow, sweeps_to_balance
+
+
+def protected_stepper(system: System, scheme: str, dt: float) -> Stepper:
+    """The core's `stepper`, with the system's limits and relays."""
+    return stepper(system, scheme, dt, protected_matrices)
+
+
+def protected_matrices(
+    system: System, scheme: str, dt: float, readings: bool = False, sweeps: int | None = None
+) -> tuple[StepMatrices, Ints]:
+    """With `readings`, instant relays too have a reading, in place of a limit on the angle."""
+    matrices, position = step_matrices(system, scheme, dt)
+    nodes = np.full(len(position), scheme == "balanced")
+    if scheme == "implicit":
+        nodes = massless(system)
+    readings = readings or bool(system.relay_time)
+    if not readings:
+        matrices = matrices._replace(limit=_angle_limits(system, nodes, dt))
+    if readings or nodes.any():
+        balance = _balance(system, nodes, np.argsort(position), dt, sweeps)
+        matrices = matrices._replace(relays=_relays(system, dt, readings), balance=balance)
+    return copied(matrices), position
+
+
+def _angle_limits(system: System, balanced: np.ndarray, dt: float) -> Floats:
+    """The angle across each line that ends a run, if relays are instant."""
+    limit = limits(system)
+    if system.trip_at and balanced.any() and not balanced.all():
+        network = system.grid._network
+        sine = np.sin(limit) - missed_flow(system, balanced, dt) / network.capacity
+        at_rest = np.abs(system.grid._across)
+        lowered = np.maximum(np.arcsin(sine.clip(-1, 1)), (at_rest + limit) / 2)
+        return np.where(limit < np.pi, lowered, limit)
+    return limit
+
+
+def _relays(system: System, dt: float, readings: bool) -> Relays:
+    """Without `readings` there are none."""
+    limit = limits(system)
+    lines = np.flatnonzero(limit < np.pi) if readings else np.zeros(0, int)
+    lapse = dt / system.relay_time if system.relay_time else np.inf
+    decay = float(np.exp(-lapse))
+    now = float(1 - exprel(-lapse))
+    at_rest = np.abs(np.sin(system.grid._across))
+    return Relays(
+        line=lines.astype(np.uint64),
+        limit=np.sin(limit[lines]),
+        steady=at_rest[lines],
+        decay=decay,
+        before=1 - decay - now,
+        now=now,
+    )
+
+
+def _balance(
+    system: System, nodes: np.ndarray, order: Ints, dt: float, sweeps: int | None
+) -> Balance:
+    """The sweeps for these nodes, with all others held."""
+    network = system.grid._network
+    if not nodes.any():
+        sweeps = 0
+    elif not sweeps:
+        sweeps = sweeps_to_balance(system)
+    inside = sparse.diags_array(nodes.astype(float))
+    # Each sweep lasts a share of the step, in which the damping takes up the sum of p.
+    diagonal = np.where(nodes, system.grid.damping * sweeps / dt, 1)
+    matrix = inside @ network.weighted(network.capacity) @ inside + sparse.diags_array(diagonal)
+    ordered = factorize(sparse.csr_array(matrix)[order][:, order], "NATURAL")
+    assert np.array_equal(ordered.perm_c, np.arange(network.size)), "the kernel has one order"
+    factors = kernel_factors(ordered)
+    return Balance(factors._replace(pivot=factors.pivot * nodes[order]), sweeps, bool(nodes.all()))
 
 
 def line_of(system: System, events: Any) -> Ints:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from rarevents._base.checks import Floats
-from rarevents._base.time_limit import checkpoint
 from rarevents._paper.model.grid import junctions
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.power_flow import factorize
@@ -22,14 +21,7 @@ from .hidden_failures import hidden_failures
 from .swing_factor import MISSED_PEAK, Swings
 
 INSTANT = 5e-4  # seconds: a node that finds its balance sooner counts as massless
-# A first-order lag takes so many √lag off a Brownian motion's peaks: −ζ(1/2) / √2.
-_SMOOTHED_PEAK = 1.0326
-_NEGLECTED_SWINGS = 0.007  # the share of the mean time that balance may leave out
-_PROBES = 256  # patterns of noise, which stand for more noisy nodes than that
 _FAR = 6.0  # of the action: a fold so far above the likeliest trip adds 0.25 % to the rate
-_MARGIN = 1.15  # on the noise, for the swings that help an angle over its saddle
-_LEFT_BY_SWEEPS = 0.03  # of one step's change, which the next step then takes up
-_FEWEST_SWEEPS, _MOST_SWEEPS = 2, 6
 
 
 def massless(system: System) -> np.ndarray:
@@ -63,7 +55,7 @@ def missed_flow(system: System, nodes: np.ndarray, dt: float) -> Floats:
     if not sigma.any():
         return np.zeros(len(network.capacity))
     factors = factorize(grid.laplacian()[nodes][:, nodes])
-    forcings = noise_patterns(sigma, _PROBES)
+    forcings = noise_patterns(sigma, 256)
     at_once, late = np.zeros((2, *forcings.shape))
     at_once[nodes] = factors.solve(forcings[nodes])
     late[nodes] = factors.solve(grid.damping[nodes, None] * at_once[nodes])
@@ -71,7 +63,8 @@ def missed_flow(system: System, nodes: np.ndarray, dt: float) -> Floats:
     flows = sparse.diags_array(weights) @ network.incidence
     strength = np.linalg.norm(flows @ at_once, axis=1)
     smoothed = np.sqrt(np.sum((flows @ at_once) * (flows @ late), axis=1).clip(min=0))
-    return np.maximum(MISSED_PEAK * np.sqrt(dt) * strength - _SMOOTHED_PEAK * smoothed, 0)
+    # A first-order lag takes −ζ(1/2) / √2 times √lag off a Brownian motion's peaks.
+    return np.maximum(MISSED_PEAK * np.sqrt(dt) * strength - 1.0326 * smoothed, 0)
 
 
 def _diffusing(noise: Noise, dt: float) -> float:
@@ -87,9 +80,8 @@ def sweeps_to_balance(system: System) -> int:
     rest = system.grid._across
     widest = max(np.abs(rest).max(), limit[limit < np.pi].max(initial=0))
     left = np.clip(1 - np.cos(widest), 1e-3, 0.9) if system.trip_at else 0.4
-    return int(
-        np.clip(np.ceil(np.log(_LEFT_BY_SWEEPS) / np.log(left)), _FEWEST_SWEEPS, _MOST_SWEEPS)
-    )
+    # They may leave 3 % of one step's change, which the next step then takes up.
+    return int(np.clip(np.ceil(np.log(0.03) / np.log(left)), 2, 6))
 
 
 def swings_are_negligible(
@@ -103,7 +95,6 @@ def swings_are_negligible(
     of a limit are proportional unless they come in clusters. `trips` are the likeliest.
     """
     for trip in trips:
-        checkpoint()
         swings = Swings.of(system, trip)
         scale = min(largest_action / trip.action, 1)
         change = swings.power - 1
@@ -112,7 +103,8 @@ def swings_are_negligible(
         of_speed = swings.spread(change * squares) / swings.spread(squares)
         of_level = scale * swings.widening * swings.spread(change)
         error = (abs(of_speed) * separate / (1 + separate) + abs(of_level)) / 2
-        if error * min(np.exp(trips[0].action + 1 - trip.action), 1) > _NEGLECTED_SWINGS:
+        share_of_rate = min(np.exp(trips[0].action + 1 - trip.action), 1)
+        if error * share_of_rate > 0.007:  # of the mean time
             return False
     action = trips[0].action
     hidden = hidden_failures(system, action, "overshoot", "resonance")
@@ -125,7 +117,8 @@ def fold_is_near(system: System, action: float) -> bool:
     An angle can swing twice as far as a jump moves its balance. That gains no more than if all
     jumps counted double, and no more than one further jump of the largest size.
     """
-    sigma, time = _MARGIN * system.sigma, system.correlation_time
+    sigma = 1.15 * system.sigma  # a margin, for the swings that help an angle over its saddle
+    time = system.correlation_time
     doubled = {id(each): Noise(2 * each.sizes, each.rates / 4) for each in system.noise}
     noises = [doubled[id(each)] for each in system.noise]
     if not folds_within(System(system.grid, sigma, noises, time), action + _FAR):

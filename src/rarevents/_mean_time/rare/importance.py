@@ -10,9 +10,9 @@ from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import RateFunction
 from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
 from rarevents._paper.reductions.folds import on_ray
-from rarevents._paper.simulation.step_size import Step
 from rarevents._trips.failure_modes import trips_of_line
 from rarevents._trips.relay import memory_of
+from rarevents._trips.time_step import Step
 
 from .rounds import Rounds, WindowEnd, ends_of
 from .tilts import Guide, Tilt, Timing

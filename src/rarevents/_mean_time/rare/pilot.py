@@ -14,9 +14,9 @@ from rarevents._paper.model.system import System, with_gaussian_noise
 from rarevents._paper.reductions.action import RateFunction, equivalent_sigma
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.folds import NoFoldError, fold_from_line, fold_from_ray, is_known
-from rarevents._paper.simulation.step_size import Step
 from rarevents._trips.failure_modes import trips_of_line
 from rarevents._trips.relay import memory_of
+from rarevents._trips.time_step import Step
 
 from .plan import by_action, is_rare
 from .rounds import Rounds, WindowEnd, ends_of

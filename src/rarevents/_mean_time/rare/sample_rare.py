@@ -14,9 +14,15 @@ from rarevents._base.units import format_time
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.failure import warn_of_extrapolation
 from rarevents._paper.simulation.direct import run_to_splits
-from rarevents._paper.simulation.schemes import Stepper, stepper
-from rarevents._paper.simulation.step_size import default_step, warn_of_unresolved_folds
-from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
+from rarevents._paper.simulation.schemes import Stepper
+from rarevents._trips.protection import (
+    describe_step,
+    line_of,
+    protected_stepper,
+    share_of_trips,
+    tripped,
+)
+from rarevents._trips.time_step import default_step, warn_of_unresolved_folds
 
 from .importance import FIRST_ROUND, Estimate, importance_estimate
 from .pilot import PILOT_WINDOWS, with_missed_modes
@@ -149,7 +155,7 @@ def sample_rare(
         if step is None or found is None:
             method = "direct"
             step = default_step(system)
-            found = _directly(stepper(system, step.scheme, step.dt), rtol, seed, runner)
+            found = _directly(protected_stepper(system, step.scheme, step.dt), rtol, seed, runner)
 
     # The samples are complete, so the time limit must not discard them any more.
     warn_of_unresolved_folds(system, step)

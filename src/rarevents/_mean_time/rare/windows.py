@@ -20,7 +20,8 @@ from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import noise_groups
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._paper.simulation.kernel.stepping import StepMatrices, copied
-from rarevents._paper.simulation.schemes import relaxation, step_matrices
+from rarevents._paper.simulation.schemes import relaxation
+from rarevents._trips.protection import protected_matrices
 
 from .tilts import Tilt, Timing
 
@@ -53,7 +54,7 @@ class Setup(NamedTuple):
         noises: list[tuple[Noise, Ints]] = [
             (noise, np.searchsorted(noisy, nodes)) for noise, nodes in noise_groups(system)
         ]
-        matrices = copied(step_matrices(system, scheme, timing.dt)[0])
+        matrices, _ = protected_matrices(system, scheme, timing.dt)
         return cls(
             matrices, system.sigma[noisy], noises, system.correlation_time, timing, tilts, shares
         )

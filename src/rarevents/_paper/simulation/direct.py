@@ -1,4 +1,8 @@
-"""Direct sampling of the time to desynchronization."""
+"""Direct simulation: run trajectories from the operating point until each has split.
+
+`rv.sample` chooses a step (`step_size`), makes its coefficients (`schemes`), and calls
+`run_to_splits`. The mean of the times is the paper's mean time to desynchronization.
+"""
 
 import itertools
 import math
@@ -22,16 +26,13 @@ from rarevents._paper.simulation.kernel.stepping import (
 
 from .schemes import Stepper
 
-_BATCH = 750  # trajectories per task on a user's executor
-_LINE_STEPS_IN_A_CALL = 50_000  # of the kernel: few enough that a slice ends on time
-
 
 def run_to_splits(steps: Stepper, seed: int, numbers: range, runner: Runner) -> tuple[Floats, Ints]:
     """The time and the event that end each of these trajectories."""
     if runner.own:
         count = min(cores(), math.ceil(len(numbers) / LANES))
     else:
-        count = math.ceil(len(numbers) / _BATCH)
+        count = math.ceil(len(numbers) / 750)  # trajectories in a task on a user's executor
     bounds = [numbers.start + len(numbers) * k // count for k in range(count + 1)]
     batches = [
         new_batch(steps.matrices, steps.kicks, seed, first, end - first)
@@ -53,10 +54,11 @@ def event_time(steps: Ints, dt: float) -> Floats:
 def _advanced(steps: Stepper, batch: Batch) -> Batch:
     """The batch after one slice of work. It changes no argument, so an executor may repeat it."""
     matrices, kicks, batch = map(copied, (steps.matrices, steps.kicks, batch))
+    stride = 1 + 50_000 // len(matrices.ends)  # short enough that a slice ends on time
     for _ in sliced(itertools.count()):
         if batch.finished:
             break
-        advance(matrices, kicks, batch, 1 + _LINE_STEPS_IN_A_CALL // len(matrices.ends), False)
+        advance(matrices, kicks, batch, stride, False)
     return batch
 
 

@@ -13,18 +13,14 @@ from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System, limits
 from rarevents._paper.reductions.sensitivity import line_modes
 from rarevents._paper.simulation.kernel.stepping import copied
-from rarevents._paper.simulation.schemes import step_matrices
-from rarevents._paper.simulation.step_size import (
-    BIAS,
-    LARGEST_ACTION,
-    implicit_step,
-    warn_if_coarse,
-)
+from rarevents._paper.simulation.step_size import BIAS, LARGEST_ACTION, warn_if_coarse
 from rarevents._records.forcing import Forcing
 from rarevents._records.placement import Placement, Scale
 from rarevents._records.series import as_read, doubts_of_interval
 from rarevents._trips.failure_modes import likeliest_trips
+from rarevents._trips.protection import protected_matrices
 from rarevents._trips.quasi_static import swings_are_negligible
+from rarevents._trips.time_step import implicit_step
 
 from .pieces import Passage, passages
 
@@ -157,7 +153,7 @@ class Player:
     def _play(self, scheme: str, steps: int, limit: Floats) -> Played:
         record, dt = self.record, self.record.interval / steps
         sweeps = _SWEEPS if scheme == "balanced" else None
-        matrices, _ = step_matrices(self.system, scheme, dt, self.readings, sweeps)
+        matrices, _ = protected_matrices(self.system, scheme, dt, self.readings, sweeps)
         matrices = copied(matrices._replace(limit=limit))
         rises = None
         if self.readings:  # three digits are enough for a tail, and a large grid needs the room

@@ -67,8 +67,8 @@ class StepMatrices(NamedTuple):
     source: Ints  # each node's row of p, or -1
     factors: Factors  # of A
     # Both are None for the plain swing equations, whose kernel is then compiled without them.
-    relays: Relays | None
-    balance: Balance | None
+    relays: Relays | None = None
+    balance: Balance | None = None
 
 
 class Kicks(NamedTuple):
