@@ -55,7 +55,7 @@ def test_generator_gives_the_published_xoshiro_sequence():
 
 def test_normals_are_normal_and_independent():
     one, another = np.zeros((2, 40_000, LANES))
-    normals(started(rv.brazil(), 0.1)[1].lanes.stream, one, another)
+    normals(started(rv.brazil(), 0.1)[1].draws.stream, one, another)
     for draws in (
         one,
         another,

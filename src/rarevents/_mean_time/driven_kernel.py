@@ -1,4 +1,7 @@
-"""The step of `stepping` with kicks that the caller supplies, and fast normals to make them of."""
+"""The core's kernel, driven by kicks that the caller supplies; and fast normals to make them of.
+
+`sample_rare` drives it with tilted noise, and `replay` with a record.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,33 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rarevents._base.checks import Floats, Ints
-from rarevents._paper.simulation.kernel import relays
 from rarevents._paper.simulation.kernel.random_numbers import inlined, normal_pairs
-from rarevents._paper.simulation.kernel.relays import note_highest, overload, remember, reset
+from rarevents._paper.simulation.kernel.relays import note_highest, overload, remember
 from rarevents._paper.simulation.kernel.simd import LANES, any_above, load, maximum, store
 from rarevents._paper.simulation.kernel.stepping import (
+    Lanes,
     StepMatrices,
     compiled,
     copied,
     event_in,
+    lanes_at_rest,
     move,
+    reset_lane,
     settle,
     sines,
     split_line,
 )
-
-
-class Motion(NamedTuple):
-    """Trajectories as (pack, row, lane) arrays, or one pack of them as (row, lane) arrays."""
-
-    angle: Floats
-    change: Floats
-    fluctuation: Floats
-    kept: Floats  # by each relay
-    highest: Floats  # reading of each relay, since the caller last cleared it
-    sine: Floats  # scratch, for all packs
-    solved: Floats  # likewise
-    beyond: Floats  # likewise
 
 
 class Events(NamedTuple):
@@ -45,7 +37,7 @@ class Events(NamedTuple):
 
 @inlined
 def _record(
-    matrices: StepMatrices, lanes: Motion, events: Events, first: int, clock: int, splits: bool
+    matrices: StepMatrices, lanes: Lanes, events: Events, first: int, clock: int, splits: bool
 ) -> None:
     """Note each first event. A split puts its trajectory back to rest, where numbers stay finite.
 
@@ -58,24 +50,19 @@ def _record(
             events.step[number], events.event[number] = clock, event
             for source in range(len(lanes.fluctuation)):
                 events.fluctuation[number, source] = lanes.fluctuation[source, lane]
-        if not splits or split_line(matrices, lanes, lane) < 0:
-            continue
-        reset(matrices.relays, lanes, lane)
-        for source in range(len(lanes.fluctuation)):
-            lanes.fluctuation[source, lane] = 0.0
-        for node in range(len(matrices.rest)):
-            lanes.angle[node, lane], lanes.change[node, lane] = matrices.rest[node], 0.0
+        if splits and split_line(matrices, lanes, lane) >= 0:
+            reset_lane(matrices, lanes, lane)
 
 
 @compiled
-def play(
-    matrices: StepMatrices, motion: Motion, events: Events, decay: float, kicks: Floats, clock: int
+def drive(
+    matrices: StepMatrices, packs: Lanes, events: Events, decay: float, kicks: Floats, clock: int
 ) -> None:
     """Advance in place from the step `clock`, by `kicks` of shape (step, source, pack, lane)."""
-    for pack in range(len(motion.angle)):
-        angle, change, p = motion.angle[pack], motion.change[pack], motion.fluctuation[pack]
-        kept, highest = motion.kept[pack], motion.highest[pack]
-        lanes = Motion(angle, change, p, kept, highest, motion.sine, motion.solved, motion.beyond)
+    for pack in range(len(packs.angle)):
+        angle, change, p = packs.angle[pack], packs.change[pack], packs.fluctuation[pack]
+        kept, highest = packs.kept[pack], packs.highest[pack]
+        lanes = Lanes(angle, change, p, kept, highest, packs.sine, packs.solved, packs.beyond)
         for step in range(len(kicks)):
             widest = sines(matrices, lanes, False)
             if any_above(maximum(overload(matrices.relays, lanes), widest), 0.0):
@@ -91,24 +78,12 @@ def play(
             settle(matrices, matrices.balance, lanes)
 
 
-def at_rest(matrices: StepMatrices, packs: int, readings: bool = False) -> tuple[Motion, Events]:
+def at_rest(matrices: StepMatrices, packs: int, readings: bool = False) -> tuple[Lanes, Events]:
     """With `readings`, the highest reading of each relay is noted."""
-    nodes, sources, count = len(matrices.rest), int(matrices.source.max()) + 1, packs * LANES
-    still = np.zeros((packs, nodes, LANES))
-    motion = Motion(
-        angle=still + matrices.rest[:, None],
-        change=still,
-        fluctuation=np.zeros((packs, sources, LANES)),
-        kept=np.zeros((packs, relays.rows(matrices.relays), LANES)),
-        highest=np.zeros((packs, relays.rows(matrices.relays) if readings else 0, LANES)),
-        sine=np.zeros((len(matrices.ends), LANES)),
-        solved=still[0],
-        beyond=np.zeros((1, LANES)),
-    )
-    if matrices.relays is not None:
-        motion.kept[:] = (1 - matrices.relays.now) * matrices.relays.steady[:, None]
-    none = np.full(count, -1, np.int64)
-    return copied(motion), copied(Events(none, none, np.zeros((count, sources))))
+    sources = int(matrices.source.max()) + 1
+    none = np.full(packs * LANES, -1, np.int64)
+    events = Events(none, none, np.zeros((packs * LANES, sources)))
+    return copied(lanes_at_rest(matrices, sources, (packs,), readings)), copied(events)
 
 
 @compiled

@@ -9,7 +9,7 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Outlook, Runner
-from rarevents._mean_time.driven_kernel import Events, at_rest, normals, play
+from rarevents._mean_time.driven_kernel import Events, at_rest, drive, normals
 from rarevents._paper.model.system import System
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._trips.protection import line_of, tripped
@@ -44,7 +44,7 @@ class Rounds:
 
     def _compile(self, setup: Setup) -> None:
         no_kicks = np.zeros((0, len(setup.sigma), 1, LANES))
-        self._runner.compile(play, setup.matrices, *at_rest(setup.matrices, 1), 1.0, no_kicks, 0)
+        self._runner.compile(drive, setup.matrices, *at_rest(setup.matrices, 1), 1.0, no_kicks, 0)
         self._runner.compile(normals, np.random.default_rng(0), (0,))
 
     def _outlook(self, setup: Setup, bundles: list[Windows]) -> Outlook:

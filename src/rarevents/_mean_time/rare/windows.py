@@ -14,12 +14,12 @@ from scipy.special import logsumexp
 
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import sliced
-from rarevents._mean_time.driven_kernel import Events, Motion, at_rest, normals, play
+from rarevents._mean_time.driven_kernel import Events, at_rest, drive, normals
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.model.system import System
 from rarevents._paper.reductions.action import noise_groups
 from rarevents._paper.simulation.kernel.simd import LANES
-from rarevents._paper.simulation.kernel.stepping import StepMatrices, copied
+from rarevents._paper.simulation.kernel.stepping import Lanes, StepMatrices, copied
 from rarevents._paper.simulation.schemes import relaxation
 from rarevents._trips.protection import protected_matrices
 
@@ -68,7 +68,7 @@ class Windows(NamedTuple):
     done: int = 0  # blocks
     start: Floats | float = 0.0  # p where the angles start
     sums: tuple[Floats, ...] = ()  # (block, tilt, window): direction · ∫ ξ dt
-    state: tuple[Motion, Events] | None = None
+    state: tuple[Lanes, Events] | None = None
     outcome: "Outcome | None" = None
 
     @property
@@ -97,7 +97,7 @@ def advance(setup: Setup, windows: Windows) -> Windows:
     timing = setup.timing
     matrices = copied(setup.matrices)
     size = int(windows.counts.sum())
-    motion, events = map(copied, windows.state or at_rest(matrices, size // LANES))
+    lanes, events = map(copied, windows.state or at_rest(matrices, size // LANES))
     start = windows.start
     sums = windows.sums
     done = windows.done
@@ -122,10 +122,10 @@ def advance(setup: Setup, windows: Windows) -> Windows:
         now = fading[clock : clock + len(kicks)]
         if len(now):
             kicks[: len(now)] += now[:, None, None] * start
-        play(matrices, motion, events, decay, kicks.reshape(*kicks.shape[:2], -1, LANES), clock)
+        drive(matrices, lanes, events, decay, kicks.reshape(*kicks.shape[:2], -1, LANES), clock)
 
     if done < len(timing.blocks):
-        return Windows(windows.key, windows.counts, done, start, sums, (motion, events))
+        return Windows(windows.key, windows.counts, done, start, sums, (lanes, events))
     return Windows(windows.key, windows.counts, done, outcome=_outcome(setup, events, sums))
 
 

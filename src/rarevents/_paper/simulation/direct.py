@@ -85,5 +85,5 @@ def _outlook(numbers: range, dt: float, batches: list[Batch]) -> Outlook:
 
 def _simulated_steps(batch: Batch) -> int:
     """The steps taken by the batch's own trajectories, finished or not."""
-    ages = batch.counters[CLOCK] - batch.lanes.born
-    return int(batch.steps.sum() + ages[batch.lanes.number < len(batch.steps)].sum())
+    ages = batch.counters[CLOCK] - batch.draws.born
+    return int(batch.steps.sum() + ages[batch.draws.number < len(batch.steps)].sum())

@@ -52,7 +52,7 @@ def step_of_splits(
 
 
 class _ModeScales(NamedTuple):
-    """For each line's mode, m x'' + g x' + k x = q, with the noise strength s and the capacity K."""
+    """Of each line's mode, m x'' + g x' + k x = q, with the noise strength s and the capacity K."""
 
     action: Floats  # S, to reach the headroom h
     diffusion_time: Floats  # (h / s)², in which the noise alone would cover it

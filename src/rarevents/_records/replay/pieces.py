@@ -8,9 +8,9 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints
 from rarevents._base.runner import Outlook, Runner, sliced
-from rarevents._mean_time.driven_kernel import Events, Motion, at_rest, play
+from rarevents._mean_time.driven_kernel import Events, at_rest, drive
 from rarevents._paper.simulation.kernel.simd import LANES
-from rarevents._paper.simulation.kernel.stepping import StepMatrices, copied
+from rarevents._paper.simulation.kernel.stepping import Lanes, StepMatrices, copied
 from rarevents._records.forcing import Forcing
 
 _CHUNK = 2**15  # values of p that are laid out at once, few enough to stay in the cache
@@ -35,7 +35,7 @@ class _Bundle(NamedTuple):
     values: Floats  # the whole record
     offsets: range  # of the rows that are played, from a piece's own first
     done: int = 0  # steps
-    state: tuple[Motion, Events] | None = None
+    state: tuple[Lanes, Events] | None = None
     passages: tuple[Passage, ...] = ()
     finished: bool = False
 
@@ -69,7 +69,7 @@ def passages(
     for part in np.split(pieces, range(size, len(pieces), size)):
         longest = min(length, int((part[:, 2] - part[:, 1]).max()))
         bundles.append(_Bundle(part, record.values, range(-lead, longest)))
-    runner.compile(play, matrices, *at_rest(matrices, 1), 0.0, np.zeros((0, sources, 1, LANES)), 0)
+    runner.compile(drive, matrices, *at_rest(matrices, 1), 0.0, np.zeros((0, sources, 1, LANES)), 0)
     work = partial(_advanced, matrices, steps, rises)
     bundles = runner.finish(work, bundles, partial(_outlook, steps))
     found = [passage for bundle in bundles for passage in bundle.passages]
@@ -80,7 +80,7 @@ def _advanced(matrices: StepMatrices, steps: int, rises: Floats | None, bundle: 
     """The bundle after one slice of work. It changes nothing but its own rows of `rises`."""
     packs = math.ceil(len(bundle.pieces) / LANES)
     first, start, last = np.resize(bundle.pieces, (packs * LANES, 3)).T
-    motion, events = map(copied, bundle.state or at_rest(matrices, packs, rises is not None))
+    lanes, events = map(copied, bundle.state or at_rest(matrices, packs, rises is not None))
     lead = -bundle.offsets.start
     total = steps * len(bundle.offsets)
     done = bundle.done
@@ -97,7 +97,7 @@ def _advanced(matrices: StepMatrices, steps: int, rises: Floats | None, bundle: 
         shares = np.arange(clock + 1, min(clock + _MOST_STEPS, steps) + 1)[:, None, None] / steps
         before, after = fluctuation(offset), fluctuation(offset + 1)
         course = np.ascontiguousarray(before + shares * (after - before))
-        play(matrices, motion, events, 0.0, course.reshape(len(shares), -1, packs, LANES), clock)
+        drive(matrices, lanes, events, 0.0, course.reshape(len(shares), -1, packs, LANES), clock)
         done += len(shares)
         if done % steps:
             continue
@@ -110,10 +110,10 @@ def _advanced(matrices: StepMatrices, steps: int, rises: Floats | None, bundle: 
         if rises is not None and offset >= 0:
             own = np.flatnonzero((start + offset < last)[: len(bundle.pieces)])
             rises[start[own] + offset] = _rise(
-                matrices, motion.highest[own // LANES, :, own % LANES]
+                matrices, lanes.highest[own // LANES, :, own % LANES]
             )
-        motion.highest[:] = 0
-    state = (motion, events) if done < total else None
+        lanes.highest[:] = 0
+    state = (lanes, events) if done < total else None
     return bundle._replace(done=done, state=state, passages=tuple(found), finished=done == total)
 
 

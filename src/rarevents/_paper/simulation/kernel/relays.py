@@ -81,7 +81,3 @@ def reset(relays: Relays | None, lanes: Any, lane: int) -> None:
     if relays is not None:
         for k in range(len(relays.line)):
             lanes.kept[k, lane] = (1 - relays.now) * relays.steady[k]
-
-
-def rows(relays: Relays | None) -> int:
-    return 0 if relays is None else len(relays.line)

@@ -88,21 +88,27 @@ class Kicks(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """The running trajectories; the last axis is the lane."""
+    """The state of the running trajectories, as (row, lane) arrays."""
 
     angle: Floats
     change: Floats  # w
-    sine: Floats  # scratch
-    solved: Floats  # scratch
     fluctuation: Floats  # p of each source
     kept: Floats  # by each relay
+    highest: Floats  # reading of each relay, for a caller that asks for it
+    sine: Floats  # scratch
+    solved: Floats  # scratch
     beyond: Floats  # scratch
-    chance: Floats  # scratch
-    stream: NDArray[np.uint64]
-    number: Ints  # the trajectory in each lane
+
+
+class Draws(NamedTuple):
+    """Which trajectory is in each lane, and where its random numbers stand."""
+
+    number: Ints
     born: Ints  # the clock at its start
+    stream: NDArray[np.uint64]
     jump_age: Floats  # its age at its next rare jump, in steps
     due: Ints  # the clock at that jump
+    chance: Floats  # scratch
 
 
 class Batch(NamedTuple):
@@ -114,6 +120,7 @@ class Batch(NamedTuple):
     steps: Ints  # at which each passed a limit; 0 until then
     event: Ints
     lanes: Lanes
+    draws: Draws
 
     @property
     def finished(self) -> bool:
@@ -124,31 +131,37 @@ CLOCK, STARTED, FINISHED = range(3)
 
 
 @inlined
-def _schedule_jump(kicks: Kicks, lanes: Lanes, lane: int) -> None:
-    lanes.jump_age[lane] -= kicks.wait * np.log(1.0 - uniform(lanes.stream, lane))
-    lanes.due[lane] = lanes.born[lane] + int(min(lanes.jump_age[lane], NEVER))
+def reset_lane(matrices: StepMatrices, lanes: Lanes, lane: int) -> None:
+    """Put a trajectory back to the operating point, with p = 0."""
+    for node in range(len(matrices.rest)):
+        lanes.angle[node, lane] = matrices.rest[node]
+        lanes.change[node, lane] = 0.0
+    for source in range(len(lanes.fluctuation)):
+        lanes.fluctuation[source, lane] = 0.0
+    reset(matrices.relays, lanes, lane)
+
+
+@inlined
+def _schedule_jump(kicks: Kicks, draws: Draws, lane: int) -> None:
+    draws.jump_age[lane] -= kicks.wait * np.log(1.0 - uniform(draws.stream, lane))
+    draws.due[lane] = draws.born[lane] + int(min(draws.jump_age[lane], NEVER))
 
 
 @inlined
 def _start(matrices: StepMatrices, kicks: Kicks, batch: Batch, lane: int) -> None:
     """Put the next trajectory in a lane. Past the batch's end it runs, but is not recorded."""
-    lanes = batch.lanes
-    for node in range(len(matrices.rest)):
-        lanes.angle[node, lane] = matrices.rest[node]
-        lanes.change[node, lane] = 0.0
-    for source in range(len(kicks.drift)):
-        lanes.fluctuation[source, lane] = 0.0
-    reset(matrices.relays, lanes, lane)
-    lanes.number[lane] = batch.counters[STARTED]
-    lanes.born[lane] = batch.counters[CLOCK]
+    reset_lane(matrices, batch.lanes, lane)
+    draws = batch.draws
+    draws.number[lane] = batch.counters[STARTED]
+    draws.born[lane] = batch.counters[CLOCK]
     batch.counters[STARTED] += 1
-    seed_lane(lanes.stream, lane, batch.key, batch.first + lanes.number[lane])
-    lanes.jump_age[lane] = 0.0
-    _schedule_jump(kicks, lanes, lane)
+    seed_lane(draws.stream, lane, batch.key, batch.first + draws.number[lane])
+    draws.jump_age[lane] = 0.0
+    _schedule_jump(kicks, draws, lane)
 
 
 @inlined
-def split_line(matrices: StepMatrices, lanes: Any, lane: int) -> int:
+def split_line(matrices: StepMatrices, lanes: Lanes, lane: int) -> int:
     """The line whose angle is furthest beyond its limit in this lane, or -1."""
     widest, split = 0.0, -1
     for line in range(len(matrices.ends)):
@@ -160,7 +173,7 @@ def split_line(matrices: StepMatrices, lanes: Any, lane: int) -> int:
 
 
 @inlined
-def event_in(matrices: StepMatrices, lanes: Any, lane: int) -> int:
+def event_in(matrices: StepMatrices, lanes: Lanes, lane: int) -> int:
     """What has ended the trajectory in this lane, or -1."""
     split = split_line(matrices, lanes, lane)
     if split >= 0:
@@ -172,20 +185,20 @@ def event_in(matrices: StepMatrices, lanes: Any, lane: int) -> int:
 @inlined
 def _replace_split(matrices: StepMatrices, kicks: Kicks, batch: Batch) -> None:
     """Record each trajectory that has passed a limit, and start the next in its lane."""
-    lanes = batch.lanes
+    draws = batch.draws
     for lane in range(LANES):
-        event = event_in(matrices, lanes, lane)
+        event = event_in(matrices, batch.lanes, lane)
         if event >= 0:
-            index = lanes.number[lane]
+            index = draws.number[lane]
             if index < len(batch.steps):
-                batch.steps[index] = batch.counters[CLOCK] - lanes.born[lane]
+                batch.steps[index] = batch.counters[CLOCK] - draws.born[lane]
                 batch.event[index] = event
                 batch.counters[FINISHED] += 1
             _start(matrices, kicks, batch, lane)
 
 
 @inlined
-def sines(matrices: StepMatrices, lanes: Any, wrap: bool) -> Any:
+def sines(matrices: StepMatrices, lanes: Lanes, wrap: bool) -> Any:
     """Set the sine across each line, and return how far each lane is beyond a limit."""
     widest = spread(0.0)
     for line in range(len(matrices.ends)):
@@ -210,7 +223,7 @@ def _subtract(total: Any, matrix: SparseRows, row: int, table: Floats) -> Any:
 
 
 @inlined
-def _eliminate(matrices: StepMatrices, factors: Factors, lanes: Any) -> None:
+def _eliminate(matrices: StepMatrices, factors: Factors, lanes: Lanes) -> None:
     """Forward substitution on F − γ w / dt."""
     for node in range(len(matrices.power)):
         force = matrices.power[node] - matrices.drag[node] * load(lanes.change, node)
@@ -221,7 +234,7 @@ def _eliminate(matrices: StepMatrices, factors: Factors, lanes: Any) -> None:
 
 
 @inlined
-def _substitute(factors: Factors, lanes: Any, node: int) -> Any:
+def _substitute(factors: Factors, lanes: Lanes, node: int) -> Any:
     """The solution at a node, once it is known at all later ones."""
     solved = factors.pivot[node] * load(lanes.solved, node)
     solved = _subtract(solved, factors.upper, node, lanes.solved)
@@ -230,7 +243,7 @@ def _substitute(factors: Factors, lanes: Any, node: int) -> Any:
 
 
 @inlined
-def move(matrices: StepMatrices, balance: Balance | None, lanes: Any) -> None:
+def move(matrices: StepMatrices, balance: Balance | None, lanes: Lanes) -> None:
     """Solve A a = F − γ w / dt, and advance the angles."""
     if balance is not None:  # noqa: SIM102  numba prunes only a plain test for None
         if balance.everywhere:
@@ -244,7 +257,7 @@ def move(matrices: StepMatrices, balance: Balance | None, lanes: Any) -> None:
 
 
 @inlined
-def settle(matrices: StepMatrices, balance: Balance | None, lanes: Any) -> None:
+def settle(matrices: StepMatrices, balance: Balance | None, lanes: Lanes) -> None:
     """Bring the nodes that are kept in balance up to the new p."""
     if balance is not None:
         for sweep in range(balance.sweeps):
@@ -263,30 +276,30 @@ def _diffuse(kicks: Kicks, lanes: Lanes, source: int, normal: Any) -> None:
 
 
 @inlined
-def _kick(kicks: Kicks, lanes: Lanes) -> None:
+def _kick(kicks: Kicks, lanes: Lanes, draws: Draws) -> None:
     """Advance p by its decay, its Brownian part and its frequent jumps."""
     for source in range(0, len(kicks.drift), 2):
-        one, another = normal_pairs(lanes.stream)
+        one, another = normal_pairs(draws.stream)
         _diffuse(kicks, lanes, source, one)
         _diffuse(kicks, lanes, source + 1, another)
     for table in range(1, len(kicks.bounds) - 1):
         first, count = kicks.bounds[table], kicks.bounds[table + 1] - kicks.bounds[table]
-        store(lanes.chance, 0, uniforms(lanes.stream))
+        store(draws.chance, 0, uniforms(draws.stream))
         for lane in range(LANES):
-            drawn = pick(kicks.keep, kicks.other, first, count, lanes.chance[0, lane])
+            drawn = pick(kicks.keep, kicks.other, first, count, draws.chance[0, lane])
             lanes.fluctuation[kicks.source[first], lane] += kicks.jump[drawn]
 
 
 @inlined
-def _jump(kicks: Kicks, lanes: Lanes, clock: int) -> int:
+def _jump(kicks: Kicks, lanes: Lanes, draws: Draws, clock: int) -> int:
     """Apply the rare jumps of this step, and return the clock of the next."""
     soonest = NEVER
     for lane in range(LANES):
-        while lanes.due[lane] <= clock:
-            drawn = pick(kicks.keep, kicks.other, 0, kicks.bounds[1], uniform(lanes.stream, lane))
+        while draws.due[lane] <= clock:
+            drawn = pick(kicks.keep, kicks.other, 0, kicks.bounds[1], uniform(draws.stream, lane))
             lanes.fluctuation[kicks.source[drawn], lane] += kicks.jump[drawn]
-            _schedule_jump(kicks, lanes, lane)
-        soonest = min(soonest, lanes.due[lane])
+            _schedule_jump(kicks, draws, lane)
+        soonest = min(soonest, draws.due[lane])
     return soonest
 
 
@@ -324,35 +337,42 @@ def advance(matrices: StepMatrices, kicks: Kicks, batch: Batch, steps: int, thro
             break
         remember(matrices.relays, lanes)
         move(matrices, matrices.balance, lanes)
-        _kick(kicks, lanes)
+        _kick(kicks, lanes, batch.draws)
         if next_jump <= counters[CLOCK]:
-            next_jump = _jump(kicks, lanes, counters[CLOCK])
+            next_jump = _jump(kicks, lanes, batch.draws, counters[CLOCK])
         settle(matrices, matrices.balance, lanes)
         counters[CLOCK] += 1
 
 
+def lanes_at_rest(
+    matrices: StepMatrices, sources: int, packs: tuple[int, ...] = (), readings: bool = False
+) -> Lanes:
+    """`packs` is the shape of leading axes, for several packs that share their scratch."""
+    nodes = len(matrices.rest)
+    steady: Floats = np.zeros(0)
+    if matrices.relays is not None:
+        steady = (1 - matrices.relays.now) * matrices.relays.steady
+    return Lanes(
+        angle=np.tile(matrices.rest[:, None], (*packs, 1, LANES)),
+        change=np.zeros((*packs, nodes, LANES)),
+        fluctuation=np.zeros((*packs, sources, LANES)),
+        kept=np.tile(steady[:, None], (*packs, 1, LANES)),
+        highest=np.zeros((*packs, len(steady) if readings else 0, LANES)),
+        sine=np.zeros((len(matrices.ends), LANES)),
+        solved=np.zeros((nodes, LANES)),
+        beyond=np.zeros((1, LANES)),
+    )
+
+
 def new_batch(matrices: StepMatrices, kicks: Kicks, seed: int, first: int, count: int) -> Batch:
     """Trajectories first to first + count − 1 of the run with this seed, not yet started."""
-    nodes = np.zeros((len(matrices.rest), LANES))
+    lanes = lanes_at_rest(matrices, len(kicks.drift))
     counts = np.zeros(LANES, np.int64)
-    lanes = Lanes(
-        angle=nodes,
-        change=nodes,
-        sine=np.zeros((len(matrices.ends), LANES)),
-        solved=nodes,
-        fluctuation=np.zeros((len(kicks.drift), LANES)),
-        kept=np.zeros((relays.rows(matrices.relays), LANES)),
-        beyond=np.zeros((1, LANES)),
-        chance=np.zeros((1, LANES)),
-        stream=np.zeros((4, LANES), np.uint64),
-        number=counts,
-        born=counts,
-        jump_age=np.zeros(LANES),
-        due=counts,
-    )
+    stream = np.zeros((4, LANES), np.uint64)
+    draws = Draws(counts, counts, stream, np.zeros(LANES), counts, np.zeros((1, LANES)))
     key = np.random.SeedSequence(seed).generate_state(4, np.uint64)
     results = np.zeros(count, np.int64)
-    return copied(Batch(key, first, np.zeros(3, np.int64), results, results, lanes))
+    return copied(Batch(key, first, np.zeros(3, np.int64), results, results, lanes, draws))
 
 
 def copied(record: Any) -> Any:
