@@ -5,6 +5,8 @@ is replaced by Markov chains on three meshes, and their times are extrapolated t
 At an action too large for the mesh, the prefactor is that of Gaussian noise with the same action.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.integrate import quad
 from scipy.linalg import lu_factor, lu_solve, toeplitz
@@ -13,15 +15,6 @@ from scipy.special import dawsn, erfcx
 from rarevents._base.checks import Floats
 from rarevents._paper.model.noise import Noise
 from rarevents._paper.reductions.action import RateFunction
-
-_LARGEST_ACTION = 120.0  # that the mesh resolves
-# The finest mesh has so many cells for each factor e in probability, within these bounds. The cost
-# grows as the cube of the number.
-_CELLS_PER_E_FOLD = 25
-_FEWEST_CELLS = 1000
-_MOST_CELLS = 1600
-_REFINEMENTS = (1, 2, 4)
-_SMALL_JUMP = 20  # cells; for a shorter jump, the error of rounding it to the mesh is corrected
 
 
 def log_passage_time(
@@ -33,21 +26,20 @@ def log_passage_time(
     if momentum is None:
         return np.inf
     action = float(rate_function.actions(momentum)[0])
-    if rate_function.gaussian or action > _LARGEST_ACTION:
+    if rate_function.gaussian or action > 120:  # no mesh resolves more
         return _log_siegert(np.sqrt(action)) + np.log(correlation_time)
+    process = _Process(noise, strength, correlation_time, rate_function, momentum[0])
     # The mesh starts where q is far too rare to matter, but not further out than it need be.
     spread = strength * np.sqrt(correlation_time / 2)
     depth = max(5 * spread, min(threshold, -strength * noise.sizes.min(initial=0)))
-    in_all = np.clip(_CELLS_PER_E_FOLD * momentum[0] * threshold, _FEWEST_CELLS, _MOST_CELLS)
+    # The finest has 25 cells for each factor e in probability. It costs their number cubed.
+    in_all = np.clip(25 * momentum[0] * threshold, 1000, 1600)
     above_zero = int(in_all * threshold / (threshold + depth))
-    cells = max(above_zero // _REFINEMENTS[-1], 10)  # of the coarsest mesh
+    cells = max(above_zero // 4, 10)  # of the coarsest mesh
     # Smaller jumps count as diffusion. They must be the same on all three meshes, and that
     # serves the better, the larger the action is.
     smallest = np.clip(action / 8, 1, 3) * threshold / cells
-    times = [
-        _log_chain_time(rate_function, momentum[0], threshold, depth, k * cells, smallest)
-        for k in _REFINEMENTS
-    ]
+    times = [_log_chain_time(process, threshold, depth, k * cells, smallest) for k in (1, 2, 4)]
     # Richardson extrapolation. The error is of second order with diffusion, and of first without.
     first, second = np.diff(times)
     convergence = np.clip(first / (second or 1), 2, 4)
@@ -60,56 +52,98 @@ def _log_siegert(y: float) -> float:
     return y**2 + np.log(np.sqrt(np.pi) * (2 * dawsn(y) - rest))
 
 
+class _Process(NamedTuple):
+    noise: Noise
+    strength: float  # s
+    correlation_time: float
+    rate_function: RateFunction
+    momentum: float  # λ at the threshold
+
+
+class _Jumps(NamedTuple):
+    """The jumps of q, in cells of a mesh.
+
+    One that is *placed* lands on the two nearest cells, in shares that keep its mean. The others
+    are too small for that, and count as diffusion.
+    """
+
+    length: Floats
+    below: Floats  # the whole number of cells below the length
+    upper_share: Floats  # that lands one cell further
+    placed: np.ndarray
+    rates: Floats  # of all jumps
+
+    @classmethod
+    def of(cls, process: _Process, cell: float, smallest: float) -> "_Jumps":
+        sizes = process.strength * process.noise.sizes
+        length = sizes / cell
+        below = np.floor(length)
+        return cls(length, below, length - below, np.abs(sizes) >= smallest, process.noise.rates)
+
+    def spectrum(self, count: int) -> Floats:
+        """The rates of moves by −count to +count cells."""
+        rates = self.rates * self.placed
+        lengths = np.concatenate([self.below, self.below + 1]).clip(-count, count).astype(int)
+        shared = np.concatenate([rates * (1 - self.upper_share), rates * self.upper_share])
+        spectrum = np.bincount(lengths + count, shared, 2 * count + 1).astype(float)
+        spectrum[count] = 0
+        return spectrum
+
+    def mean_and_variance(self) -> tuple[Any, Any]:
+        """Of those moves, per second. Sharing a jump adds to its variance."""
+        rates = self.rates * self.placed
+        by_sharing = self.upper_share * (1 - self.upper_share)
+        return rates @ self.length, rates @ (self.length**2 + by_sharing)
+
+    def missing_cumulants(self, x: Floats) -> Floats:
+        """Σ rate exp(x length) less what the chain has of it, from the third cumulant on."""
+        small = np.abs(self.length) < 20  # a longer jump is hardly changed by the mesh
+        length, below, upper_share, placed, rates = (field[small] for field in self)
+        x = x[:, None]
+        if_placed = np.exp(x * below) * (1 + upper_share * np.expm1(x))
+        if_placed -= x**2 / 2 * upper_share * (1 - upper_share)  # which the diffusion takes back
+        if_diffusing = 1 + x * length + (x * length) ** 2 / 2
+        return (np.exp(x * length) - np.where(placed, if_placed, if_diffusing)) @ rates
+
+
 def _log_chain_time(
-    rate_function: RateFunction,
-    momentum: float,
-    threshold: float,
-    depth: float,
-    cells: int,
-    smallest: float,
+    process: _Process, threshold: float, depth: float, cells: int, smallest: float
 ) -> float:
     """The same for a Markov chain with `cells` steps from 0 to the threshold."""
-    noise, _ = rate_function.groups[0]
-    strength = rate_function.sigma[0]
-    step = threshold / cells
-    origin = min(int(depth / step) + 1, 8 * cells)
-    q = step * np.arange(-origin, cells)
-    count = len(q)
-    variance = (strength / step) ** 2
-    jumps = strength * noise.sizes / step
-    placed = np.abs(strength * noise.sizes) >= smallest
-    rates = noise.rates * placed
-
-    # A jump is shared between the two nearest points; diffusion and drift restore mean and
-    # variance.
-    lower = np.floor(jumps)
-    share = jumps - lower
-    targets = np.concatenate([lower, lower + 1]).clip(-count, count).astype(int) + count
-    target_rates = np.concatenate([rates * (1 - share), rates * share])
-    spectrum = np.bincount(targets, target_rates, 2 * count + 1).astype(float)  # rates by length
-    spectrum[count] = 0
-    diffusion = variance - rates @ (jumps**2 + share * (1 - share))
-    drift = -q / step / rate_function.correlation_time - rates @ jumps
-    # Where jumps leave too little diffusion, steps along the drift add some of their own. The rate
-    # down is therefore set so that the chain's Hamiltonian is exact on the optimal path.
-    up = np.maximum((diffusion + drift) / 2, drift.clip(min=0))
-    momenta = np.linspace(0, momentum, 200)[:, None]
-    on_path = np.interp(q, rate_function.fluctuation(momenta)[:, 0], momenta[:, 0])
-    tilt = step * on_path.clip(min=1e-6 * momentum)
-    # That includes the higher cumulants of the jumps that are too small for the mesh to get right.
-    x = step * momenta  # per cell
-    small = np.abs(jumps) < _SMALL_JUMP
-    z = jumps[small]
-    below = lower[small]
-    above = share[small]
-    # exp(x z) as the chain has it: shared between two points, or as diffusion
-    if_shared = np.exp(x * below) * (1 + above * np.expm1(x)) - x**2 / 2 * above * (1 - above)
-    in_chain = np.where(placed[small], if_shared, 1 + x * z + (x * z) ** 2 / 2)
-    missing = np.interp(tilt, x[:, 0], (np.exp(x * z) - in_chain) @ noise.rates[small])
-    hamiltonian = drift * tilt + diffusion * tilt**2 / 2 + missing
-    down = (hamiltonian - up * np.expm1(tilt)) / np.expm1(-tilt)
-    moves, escape = _transition_rates(spectrum, up, down.clip(min=0))
+    cell = threshold / cells
+    origin = min(int(depth / cell) + 1, 8 * cells)  # the index of q = 0
+    q = cell * np.arange(-origin, cells)
+    jumps = _Jumps.of(process, cell, smallest)
+    up, down = _single_steps(process, jumps, q, cell)
+    moves, escape = _transition_rates(jumps.spectrum(len(q)), up, down)
     return _log_escape_time(moves, escape, origin)
+
+
+def _single_steps(
+    process: _Process, jumps: _Jumps, q: Floats, cell: float
+) -> tuple[Floats, Floats]:
+    """The rates of steps by one cell, which make up the drift and the variance that jumps leave.
+
+    Central differences would give (diffusion ± drift) / 2. But where the diffusion is too weak, one
+    of them is negative, and at a large action their small error is amplified. So only the rate up
+    is taken from them. The rate down makes the chain's Hamiltonian exact on the optimal path:
+
+        up (eˣ − 1) + down (e⁻ˣ − 1) = drift x + diffusion x² / 2 + the missing cumulants,
+
+    where x is the momentum per cell with which that path passes q.
+    """
+    mean, variance = jumps.mean_and_variance()
+    drift = -q / cell / process.correlation_time - mean
+    diffusion = (process.strength / cell) ** 2 - variance
+    up = np.maximum((diffusion + drift) / 2, drift.clip(min=0))
+
+    momenta = np.linspace(0, process.momentum, 200)
+    path = process.rate_function.fluctuation(momenta[:, None])[:, 0]
+    x = cell * np.interp(q, path, momenta).clip(min=1e-6 * process.momentum)
+    missing = np.interp(x, cell * momenta, jumps.missing_cumulants(cell * momenta))
+    hamiltonian = drift * x + diffusion * x**2 / 2 + missing
+    down = (hamiltonian - up * np.expm1(x)) / np.expm1(-x)
+    return up, down.clip(min=0)
 
 
 def _transition_rates(spectrum: Floats, up: Floats, down: Floats) -> tuple[Floats, Floats]:
