@@ -1,7 +1,7 @@
 """The mean time for the reading of a lagging relay to reach its limit b.
 
 If the grid follows p at once, the reading is y = ∫ h(u) s dL(t − u), with the pulse h of
-`response`. So y and its speed v have the cumulant generating function ∫ C(s (x h + z h')) du,
+`relay`. So y and its speed v have the characteristic function exp ∫ C(i s (ω h + η h')) du,
 whatever the noise. Three steps lead from there to a rate.
 
 1. Rice's formula gives the crossings of b in one direction, as the density of y at b times the
@@ -23,10 +23,6 @@ from rarevents._paper.model.noise import Noise
 
 from .relay import Pulse, ReadingRateFunction, fading
 
-_SIZES = 49  # to which a longer table of jumps is thinned; the action keeps the whole table
-_AGE_SPACING = 0.08  # of the logarithm
-_MOST_FREQUENCIES = 400
-
 
 class Crossing(NamedTuple):
     """The likeliest way for q' = −q / correlation_time + s ξ to take the reading to its limit."""
@@ -38,6 +34,9 @@ class Crossing(NamedTuple):
     limit: float  # b
     momentum: float  # λ
     action: float
+    ages: Floats  # u, on a mesh
+    weights: Floats  # du
+    pulse: Floats  # s h(u)
 
     @classmethod
     def of(
@@ -49,35 +48,50 @@ class Crossing(NamedTuple):
         )
         momenta = rate_function.likeliest_momentum(np.ones(1), limit)
         assert momenta is not None, "the search has reached this limit"
-        action = float(rate_function.actions(momenta)[0])
-        times = correlation_time, relay_time
-        return cls(_thinned(noise), strength, *times, limit, float(momenta[0]), action)
+        ages, weights, heights = Pulse.of(correlation_time, relay_time, spacing=0.08)
+        return cls(
+            noise=_thinned(noise),  # the action keeps the whole table
+            strength=strength,
+            correlation_time=correlation_time,
+            relay_time=relay_time,
+            limit=limit,
+            momentum=float(momenta[0]),
+            action=rate_function.action(momenta),
+            ages=ages,
+            weights=weights,
+            pulse=strength * heights,
+        )
 
     def log_time(self) -> float:
-        """The logarithm of the mean time in seconds."""
-        ages, weights, pulse = self._pulse()
+        """The logarithm of the mean time in seconds, by the three steps."""
         fast, slow = sorted([self.correlation_time, self.relay_time])
-        # v = w − y / slow, where w holds only the recent noise.
-        recent = self.strength / self.relay_time * np.exp(-ages / fast)
-        relaxing = self.limit / (fast + slow)
+        # The speed is v = w − y / slow, where w has this pulse, and so holds only the recent noise.
+        recent = self.strength / self.relay_time * np.exp(-self.ages / fast)
+        eta = self._speed_frequencies(recent)
+        crossings = self._crossings(recent, slow, eta)
+        cluster = self._cluster_size(recent - self.pulse / slow, eta)
+        start = np.log(2) * slow + fast
+        return float(np.logaddexp(self.action - np.log(crossings / cluster), np.log(start)))
+
+    def _crossings(self, recent: Floats, slow: float, eta: Floats) -> float:
+        """Step 1: their rate, times exp(action). That is their rate under the tilted noise."""
+        tilt = self.momentum * self.pulse
+        omega, quadrature = self._level_frequencies()
+        # The tilt puts the mean of y at b, so the inversion over ω at y = b is a plain integral.
+        at_limit = quadrature @ self._characteristic(tilt, omega, recent, np.append(0, eta))
+        density = at_limit[0].real / (2 * np.pi)
+        mean_speed = self.weights @ (recent * self.noise.cgf(tilt, 1)) - self.limit / slow
+        of_speed = at_limit[1:] / at_limit[0].real * np.exp(1j * eta * mean_speed)  # given y = b
+        return density * _mean_magnitude(eta, of_speed) / 2
+
+    def _cluster_size(self, speed_pulse: Floats, eta: Floats) -> float:
+        """Step 2: E[(μ − v)⁺] / μ = (E|v − μ| + μ) / 2μ, for the noise without a tilt."""
+        relaxing = self.limit / (self.correlation_time + self.relay_time)  # μ
         # The relaxation weakens towards 0, which is the first correction to Kramers's rate.
         relaxing /= 1 + 1 / (self.momentum * self.limit)
-        t = self._speed_frequencies(weights, recent)
-
-        omega, taper = self._level_frequencies(weights, pulse)
-        tilt = self.momentum * pulse
-        joint = taper @ self._characteristic(weights, tilt, pulse, omega, recent, np.append(0, t))
-        density = joint[0].real / (2 * np.pi)  # at b, of the tilted y
-        mean_recent = weights @ (recent * self.noise.cgf(tilt, 1))
-        at_limit = joint[1:] / joint[0].real * np.exp(1j * t * (mean_recent - self.limit / slow))
-        rice = density * _mean_magnitude(t, at_limit) / 2
-
-        speed = recent - pulse / slow
-        (at_rest,) = self._characteristic(weights, 0 * tilt, pulse, np.zeros(1), speed, t)
-        downwards = (_mean_magnitude(t, at_rest * np.exp(-1j * t * relaxing)) + relaxing) / 2
-        log_wait = self.action - np.log(rice * relaxing / downwards)
-        start = np.log(2) * slow + fast
-        return float(np.logaddexp(log_wait, np.log(start)))
+        (of_speed,) = self._characteristic(0 * self.pulse, np.zeros(1), speed_pulse, eta)
+        distance = _mean_magnitude(eta, of_speed * np.exp(-1j * eta * relaxing))
+        return (distance + relaxing) / (2 * relaxing)
 
     def saved_by_bending(self, bend: float) -> float:
         """The action that is saved if the flow is not q, but q + bend (q − b)²."""
@@ -90,7 +104,7 @@ class Crossing(NamedTuple):
         That happens below q = `reversal`. It is likeliest before the rise to the limit, so those
         times count, with q as it is at rest: by its usual scatter, or by single jumps.
         """
-        ages, weights, pulse = self._pulse()
+        ages, weights, pulse = self.ages, self.weights, self.pulse
         memory, _, _ = self._course()
         memory[ages <= ages[pulse.argmax()]] = 0
         deviation = self.strength * math.sqrt(self.correlation_time / 2)
@@ -110,7 +124,7 @@ class Crossing(NamedTuple):
 
     def _course(self) -> tuple[Floats, Floats, Floats]:
         """The relay's weights on the times before a trip, and the mean and variance of q then."""
-        ages, weights, pulse = self._pulse()
+        ages, weights, pulse = self.ages, self.weights, self.pulse
         left = fading(ages, self.correlation_time)
         tilt = self.momentum * pulse
         mean = self.strength * left @ (weights * self.noise.cgf(tilt, 1))
@@ -120,67 +134,69 @@ class Crossing(NamedTuple):
         common = weights @ (pulse**2 * self.noise.cgf(tilt, 2))
         return memory / memory.sum(), mean, (variance - common).clip(min=0)
 
-    def _pulse(self) -> tuple[Floats, Floats, Floats]:
-        """Ages, their weights in an integral, and s h there."""
-        ages, weights, heights = Pulse.of(self.correlation_time, self.relay_time, _AGE_SPACING)
-        return ages, weights, self.strength * heights
-
-    def _level_frequencies(self, weights: Floats, pulse: Floats) -> tuple[Floats, Floats]:
-        """For the inversion in y, with their weights. These fade out, which blurs y a little."""
-        deviation = np.sqrt(weights @ pulse**2)
-        largest = pulse.max() * np.abs(self.noise.sizes).max(initial=0)
-        tilted = np.sqrt(weights @ (pulse**2 * self.noise.cgf(self.momentum * pulse, 2)))
-        period = 8 * tilted + 2 * largest  # holds the whole distribution
-        highest = 9 / min(deviation, tilted)  # resolves its finest feature
-        count = min(int(highest * period / (2 * np.pi)), _MOST_FREQUENCIES // 2)
+    def _level_frequencies(self) -> tuple[Floats, Floats]:
+        """The ω for the inversion in y, and their weights in its integral."""
+        at_rest = np.sqrt(self.weights @ self.pulse**2)  # the standard deviation of y
+        tilted_variance = self.pulse**2 * self.noise.cgf(self.momentum * self.pulse, 2)
+        tilted = np.sqrt(self.weights @ tilted_variance)
+        largest_jump = self.pulse.max() * np.abs(self.noise.sizes).max(initial=0)
+        # Evenly spaced ω make y periodic. The period must hold the whole distribution.
+        period = 8 * tilted + 2 * largest_jump
+        highest = 9 / min(at_rest, tilted)  # a Gaussian's transform is 1e-18 there
+        count = min(int(highest * period / (2 * np.pi)), 200)  # bounds the work
         steps = np.arange(-count, count + 1)
         spacing = 2 * np.pi / period
-        return spacing * steps, spacing * np.exp(-((1.3 * steps / count) ** 8))
+        # A sharp end would make the density ring. This taper is 1 up to the middle, and 3e-4 at the
+        # end; it blurs y a little.
+        taper = np.exp(-((1.3 * steps / count) ** 8))
+        return spacing * steps, spacing * taper
 
-    def _speed_frequencies(self, weights: Floats, recent: Floats) -> Floats:
-        """From the fastest rise after a jump to the slow fall between jumps."""
-        falling = self.limit / (self.correlation_time + self.relay_time)
-        deviation = math.sqrt(weights @ recent**2)
-        largest = float(recent[0] * np.abs(self.noise.sizes).max(initial=0))
-        lowest = 0.1 / max(deviation, largest, falling)
+    def _speed_frequencies(self, recent: Floats) -> Floats:
+        """The η, from a tenth of one over the largest speed to a hundred over the smallest."""
+        falling = self.limit / (self.correlation_time + self.relay_time)  # between jumps
+        deviation = math.sqrt(self.weights @ recent**2)
+        after_jump = float(recent[0] * np.abs(self.noise.sizes).max(initial=0))
+        lowest = 0.1 / max(deviation, after_jump, falling)
         highest = 100 / min(deviation, falling)
-        return np.exp(np.arange(np.log(lowest), np.log(highest), 0.15))
+        return np.exp(np.arange(np.log(lowest), np.log(highest), 0.15))  # 15 to a decade
 
     def _characteristic(
-        self, weights: Floats, tilt: Floats, first: Floats, x: Floats, second: Floats, z: Floats
+        self, tilt: Floats, omega: Floats, other: Floats, eta: Floats
     ) -> np.ndarray:
-        """⟨exp(i x A + i z B)⟩ by (x, z), for the noise under a tilt.
+        """⟨exp(i ω y + i η w)⟩ by (ω, η), for the noise under a tilt, and without the two means.
 
-        A and B are its integrals over the pulses `first` and `second`, less their means.
+        w is the integral of the noise over the pulse `other`. A jump of size z at the age u has the
+        phase φ = z (ω pulse + η other), and adds its rate times exp(iφ) − 1 − iφ to the logarithm.
         """
         sizes = self.noise.sizes
-        rates = (weights[:, None] * self.noise.rates * np.exp(np.outer(tilt, sizes))).ravel()
-        of_first = np.outer(x, np.outer(first, sizes))
-        of_second = np.outer(z, np.outer(second, sizes))
-        jumps = (np.exp(1j * of_first) * rates) @ np.exp(1j * of_second).T - rates.sum()
-        jumps -= 1j * np.add.outer(of_first @ rates, of_second @ rates)
-        both = np.multiply.outer(x, first)[:, None] + np.multiply.outer(z, second)
-        return np.exp(jumps - self.noise.brownian / 2 * both**2 @ weights)
+        rates = (self.weights[:, None] * self.noise.rates * np.exp(np.outer(tilt, sizes))).ravel()
+        phase_of_y = np.outer(omega, np.outer(self.pulse, sizes))  # (ω, age and size)
+        phase_of_w = np.outer(eta, np.outer(other, sizes))
+        jumps = (np.exp(1j * phase_of_y) * rates) @ np.exp(1j * phase_of_w).T - rates.sum()
+        jumps -= 1j * np.add.outer(phase_of_y @ rates, phase_of_w @ rates)
+        phase = np.multiply.outer(omega, self.pulse)[:, None] + np.multiply.outer(eta, other)
+        return np.exp(jumps - self.noise.brownian / 2 * phase**2 @ self.weights)
 
 
-def _mean_magnitude(t: Floats, characteristic: np.ndarray) -> float:
-    """⟨|v|⟩ = (2/π) ∫ (1 − Re ⟨exp(i t v)⟩) / t² dt, which is flat below these t and 1/t² above."""
-    integrand = (1 - characteristic.real) / t
-    return float(2 / np.pi * (integrand[0] + np.trapezoid(integrand, np.log(t)) + 1 / t[-1]))
+def _mean_magnitude(eta: Floats, characteristic: np.ndarray) -> float:
+    """⟨|v|⟩ = (2/π) ∫ (1 − Re ⟨exp(iηv)⟩) / η² dη, which is flat below these η and 1/η² above."""
+    integrand = (1 - characteristic.real) / eta
+    return float(2 / np.pi * (integrand[0] + np.trapezoid(integrand, np.log(eta)) + 1 / eta[-1]))
 
 
 def _thinned(noise: Noise) -> Noise:
     """With the variance of each jump shared between the two nearest of a few sizes."""
-    if len(noise.sizes) <= _SIZES:
+    count = 49
+    if len(noise.sizes) <= count:
         return noise
     unit = np.abs(noise.sizes).max() / 20  # below it the sizes are evenly spaced
     places = np.arcsinh(noise.sizes / unit)
-    mesh = np.linspace(-1, 1, _SIZES) * np.abs(places).max()
+    mesh = np.linspace(-1, 1, count) * np.abs(places).max()
     sizes = unit * np.sinh(mesh)
     variance = noise.rates * noise.sizes**2
-    position = np.interp(noise.sizes, sizes, np.arange(_SIZES))
-    lower = np.minimum(position.astype(int), _SIZES - 2)
-    shared = np.bincount(lower, variance * (lower + 1 - position), _SIZES)
-    shared += np.bincount(lower + 1, variance * (position - lower), _SIZES)
-    real = np.arange(_SIZES) != _SIZES // 2  # jumps of no size are the Brownian part
+    position = np.interp(noise.sizes, sizes, np.arange(count))
+    lower = np.minimum(position.astype(int), count - 2)
+    shared = np.bincount(lower, variance * (lower + 1 - position), count)
+    shared += np.bincount(lower + 1, variance * (position - lower), count)
+    real = np.arange(count) != count // 2  # jumps of no size are the Brownian part
     return Noise(sizes[real], shared[real] / sizes[real] ** 2)
