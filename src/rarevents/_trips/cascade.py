@@ -1,26 +1,17 @@
 """What follows when a circuit opens: the swing equations with protection, and p held."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.integrate import Radau
-from scipy.optimize import brentq
-from scipy.sparse.csgraph import connected_components
 
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import junctions, line_names
-from rarevents._paper.model.power_flow import factorize, symmetric
+from rarevents._paper.model.grid import line_names
 from rarevents._paper.model.system import System, limit_angles
 from rarevents._paper.reductions.sensitivity import injected
 
-_VANISHING = 1e-8  # seconds in which a node with neither inertia nor damping finds its balance
-_TOLERANCE = 1e-6  # rad, of a step
-_CLOSE = 1e-9  # rad: an angle so near its limit has reached it
+from .swing_ode import Opening, State, SwingODE
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +45,6 @@ class Cascade:
 
     def __repr__(self) -> str:
         return self._summary
-
-
-class _State(NamedTuple):
-    angle: Floats
-    speed: Floats
-    reading: Floats  # |sin θ| of each line as its relays have it; empty if they do not lag
-
-
-class _Opening(NamedTuple):
-    time: float
-    line: int
-    tripped: bool
 
 
 def cascade(
@@ -118,14 +97,14 @@ def cascade(
     grid, network = system.grid, system.grid._network
     p = check.vector("fluctuation", 0 if fluctuation is None else fluctuation, len(grid.power))
     duration = check.positive("duration", duration)
-    opened = [_Opening(0.0, _line_between(system, line), True)]
+    opened = [Opening(0.0, _line_between(system, line), True)]
     state = _in_balance(system, p)
     protection = _Protection(system)
     time = [0.0]
     loading = [protection.loading(state.angle)]
     while True:
         protection.open_first_circuit(opened[-1].line)
-        equations = _SwingODE(system, p, protection)
+        equations = SwingODE(system, p, protection.capacity, protection.limit)
         begun = opened[-1].time
         start = state
         for lapse, state, passed in equations.until_a_limit(start, duration - begun):
@@ -162,18 +141,18 @@ def _line_between(system: System, pair: ArrayLike) -> int:
     raise ValueError(f"line must be the positions of the two ends of a line, but is {pair!r}")
 
 
-def _in_balance(system: System, p: Floats) -> _State:
+def _in_balance(system: System, p: Floats) -> State:
     grid, network = system.grid, system.grid._network
     reached, angle = network.follow(grid.power, grid.operating_point(), injected(grid, p), 1.0)
     if reached < 1:
         raise ValueError(f"the grid folds at {100 * reached:.3g} % of this fluctuation; lower it")
     speed = np.full(len(p), p.sum() / grid.damping.sum())
     reading = np.abs(np.sin(network.across(angle))) if system.relay_time else np.zeros(0)
-    return _State(angle, speed, reading)
+    return State(angle, speed, reading)
 
 
 def _summary(
-    system: System, opened: list[_Opening], islands: list[Ints], imbalances: Floats, last: Floats
+    system: System, opened: list[Opening], islands: list[Ints], imbalances: Floats, last: Floats
 ) -> str:
     grid = system.grid
     names = line_names(grid.labels, grid.lines[[each.line for each in opened]])
@@ -185,7 +164,7 @@ def _summary(
     else:
         rows.append("no island")
     if system.trip_at and system.relay_time:
-        overloaded = line_names(grid.labels, grid.lines[last > system.trip_at * (1 + _TOLERANCE)])
+        overloaded = line_names(grid.labels, grid.lines[last > system.trip_at * (1 + 1e-6)])
         if overloaded:
             rows.append(
                 f"not over: line {check.listing(overloaded)} is still above its limit; "
@@ -231,138 +210,3 @@ class _Protection:
         flow = np.abs(self.capacity * np.sin(self._network.across(angle)))
         loading = flow / np.where(self._rating > 0, self._rating, np.inf)
         return np.where(self.capacity > 0, loading, np.nan)
-
-
-class _SwingODE:
-    """The swing equations on the circuits that are closed.
-
-    The solver's state y has the readings first, where they add nothing to the factors of its
-    matrix, and then (φ, v where there is inertia). Each island is seen from a frame that turns
-    at its final frequency, so its angles stay small.
-    """
-
-    def __init__(self, system: System, p: Floats, protection: _Protection) -> None:
-        grid, network = system.grid, system.grid._network
-        capacity = protection.capacity
-        self.relay_time, self.limit = system.relay_time, protection.limit
-        _, self.island = connected_components(symmetric(network.ends, capacity, len(p)))
-        power = self._island_total(grid.power + p)
-        damping = self._island_total(grid.damping)
-        inertia = self._island_total(grid.inertia)
-        self.drift = np.divide(power, damping, np.zeros(len(p)), where=damping > 0)
-        force = grid.power + p - grid.damping * self.drift
-        force[damping + inertia == 0] = 0  # such an island goes dark
-
-        self.heavy = heavy = grid.inertia > 0
-        friction = np.where(junctions(grid), _VANISHING * network.node_capacity, grid.damping)
-        each = sparse.eye_array(len(p), format="csr")
-        light = sparse.diags_array(1 / np.where(heavy, np.inf, friction))
-        response = sparse.vstack([light, each[heavy] / grid.inertia[heavy, None]], "csr")
-        braking = sparse.diags_array(-grid.damping[heavy] / grid.inertia[heavy])
-        still = sparse.csr_array((len(p) + heavy.sum(), len(p)))
-        coasting = sparse.hstack([still, sparse.vstack([each[heavy].T, braking])], "csr")
-        pull = response @ network.incidence.T @ sparse.diags_array(capacity)
-        across = network.incidence @ sparse.eye_array(len(p), still.shape[0], format="csr")
-
-        # Finding an order that keeps the factors sparse costs more than factorizing. So it is
-        # found once, and the solver sees (φ, v)[order].
-        identity = sparse.eye_array(still.shape[0])
-        self.place = factorize(identity - coasting + pull @ across).perm_c
-        self.order = order = np.argsort(self.place)
-        # For that part x of y, dx/dt = forcing + coasting @ x − pull @ sin(across @ x).
-        self.forcing = (response @ force)[order]
-        self.coasting = coasting[order][:, order]
-        self.pull = pull.tocsr()[order]
-        self.across = across[:, order]
-
-        # For each line the angle that opens it, and then the reading that does
-        self.thresholds = self.limit
-        if self.relay_time:
-            angles = np.where(capacity > 0, np.pi, np.inf)
-            sines = np.where(self.limit < np.pi, np.sin(self.limit.clip(max=np.pi)), np.inf)
-            self.thresholds = np.append(angles, sines)
-            # The angle across an open line runs away, and its reading would only shorten the steps.
-            self.relay_rate = np.where(self.limit < np.pi, 1 / self.relay_time, 0)
-
-    def _island_total(self, values: Floats) -> Floats:
-        """At each node, the sum over its island."""
-        return np.bincount(self.island, values)[self.island]
-
-    def until_a_limit(
-        self, start: _State, most: float
-    ) -> Iterator[tuple[float, _State, _Opening | None]]:
-        """Times and states for `most` seconds, or up to the first that comes with an opening."""
-        swinging = np.append(start.angle, (start.speed - self.drift)[self.heavy])[self.order]
-        for time, y, excess in self._course(np.append(start.reading, swinging), most):
-            opening = self._opening(time, excess)
-            yield time, self._state(y), opening
-            if opening:
-                return
-
-    def _course(self, y: Floats, most: float) -> Iterator[tuple[float, Floats, Floats]]:
-        """Times, states and their `_excess`. A time beyond a threshold is moved back to it."""
-        yield 0.0, y, self._excess(y)
-        # The tolerance is absolute for the angles, of which only differences count. A reading
-        # moves slowly, so its time needs it more exactly.
-        scale = np.full(len(y), 0.01)
-        scale[-len(self.order) :] = np.where(self.order < len(self.drift), 1, 10)
-        solver = Radau(
-            self._rates, 0, y, most, jac=self._jacobian, rtol=1e-9, atol=_TOLERANCE * scale
-        )
-        solver.lu = lambda matrix: factorize(matrix, "NATURAL")
-        while solver.status == "running":
-            failure = solver.step()
-            if failure:
-                raise RuntimeError(f"the cascade could not be followed: {failure}")
-            # A flow can pass its limit and fall back within one step.
-            path = solver.dense_output()
-            times = np.linspace(solver.t_old, solver.t, 5)
-            for time in times[1:]:
-                y = path(time)
-                excess = self._excess(y)
-                if excess.max() > 0:
-                    time = brentq(
-                        lambda t, at=path: self._excess(at(t)).max(), times[0], time, xtol=1e-18
-                    )
-                    y = path(time)
-                    excess = self._excess(y)
-                yield time, y, excess
-
-    def _state(self, y: Floats) -> _State:
-        reading, swinging = self._parts(y)
-        angle, relative = np.split(swinging[self.place], [len(self.drift)])
-        speed = self.drift.copy()
-        speed[self.heavy] += relative
-        return _State(angle, speed, reading)
-
-    def _parts(self, y: Floats) -> tuple[Floats, Floats]:
-        return y[: -len(self.order)], y[-len(self.order) :]
-
-    def _excess(self, y: Floats) -> Floats:
-        """How far each threshold is passed. What stands at one has not passed it."""
-        reading, swinging = self._parts(y)
-        return np.append(np.abs(self.across @ swinging), reading) - self.thresholds - 2 * _CLOSE
-
-    def _opening(self, time: float, excess: Floats) -> _Opening | None:
-        if excess.max() <= -_CLOSE:
-            return None
-        passed = int(excess.argmax())
-        return _Opening(time, passed % len(self.limit), bool(self.thresholds[passed] < np.pi))
-
-    def _rates(self, _: float, y: Floats) -> Floats:
-        reading, swinging = self._parts(y)
-        sine = np.sin(self.across @ swinging)
-        rates = self.forcing + self.coasting @ swinging - self.pull @ sine
-        if not self.relay_time:
-            return rates
-        return np.append(self.relay_rate * (np.abs(sine) - reading), rates)
-
-    def _jacobian(self, _: float, y: Floats) -> Any:
-        angle = self.across @ self._parts(y)[1]
-        slopes = sparse.diags_array(np.cos(angle)) @ self.across
-        swings = self.coasting - self.pull @ slopes
-        if not self.relay_time:
-            return swings
-        sensed = sparse.diags_array(self.relay_rate * np.sign(np.sin(angle))) @ slopes
-        fading = sparse.diags_array(-self.relay_rate)
-        return sparse.block_array([[fading, sensed], [None, swings]], format="csc")
