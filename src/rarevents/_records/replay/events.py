@@ -22,7 +22,7 @@ from rarevents._trips.protection import protected_matrices
 from rarevents._trips.quasi_static import swings_are_negligible
 from rarevents._trips.time_step import implicit_step
 
-from .pieces import Passage, passages
+from .pieces import Passage, Playback, play
 
 # A record is slow if the swings die out within this share of its interval.
 _SLOW = 0.005
@@ -30,7 +30,6 @@ _SLOW = 0.005
 _AFFORDABLE = 1000
 _SHORT_GAP = 0.25  # relay times, across which a relay remembers
 _SETTLING = 3.0  # relay times after a longer gap, in which its reading is unknown
-_RECOVERED = 0.1  # the share of the way to its limit at which a reading counts as back at rest
 _FEWEST_STEPS = 4  # to a row, for the swings
 # Balanced steps may miss the top of a reading by this share of the flow's change over a row.
 _MISSED_TOP = 4e-4
@@ -80,11 +79,11 @@ class Played(NamedTuple):
     dt: float
     losses: list[Passage]  # the passages that came while the grid was whole
     at_risk: np.ndarray  # the rows at which it was
-    rises: Floats | None  # (row, rated line), as `passages` gives them
+    rises: Floats  # (row, rated line), as `play` gives them
     read: Floats  # the record's p, as the relays see it through their lag
 
 
-class Player:
+class Replayer:
     """Chooses the scheme and the step for a record, and plays it.
 
     With `readings`, it also keeps how far each relay's reading rises in each row.
@@ -155,26 +154,24 @@ class Player:
         sweeps = _SWEEPS if scheme == "balanced" else None
         matrices, _ = protected_matrices(self.system, scheme, dt, self.readings, sweeps)
         matrices = copied(matrices._replace(limit=limit))
-        rises = None
-        if self.readings:  # three digits are enough for a tail, and a large grid needs the room
-            rises = np.zeros((len(record.time), len(matrices.relays.line)), np.float16)
         # Near a fold the angles forget far more slowly than at rest.
         rows = min(30 * self.memory / record.interval, len(record.time))
         rows = max(rows, 12 * (self.system.relay_time or 0) / record.interval)
         lead = 2 * max(math.ceil(rows), 1)
-        found = passages(matrices, self.bridged, steps, lead, self.runner, rises)
+        playback = Playback(matrices, record.values, steps, lead, self.readings)
+        found, rises = play(playback, self.bridged, self.runner)
         read = as_read(record.values, record.interval, self.system.relay_time or 0)
         losses, at_risk = _first_passages(record, read, self.watched, found, len(limit))
         return Played(scheme, dt, losses, at_risk, rises, read)
 
 
-def _across_gaps(record: Forcing, relay_time: float | None) -> tuple[Forcing, np.ndarray]:
-    """The record as it is played, and the rows in which the relays' readings are known.
+def _across_gaps(record: Forcing, relay_time: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that the next follows without a break, and those in which the readings are known.
 
     A relay remembers across a short gap. After a long one it needs time to forget its start.
     """
     if not relay_time:
-        return record, record.joined
+        return record.joined, record.joined
     bridged = record.gap <= _SHORT_GAP * relay_time
     rows = np.arange(len(record.time))
     last_break = np.maximum.accumulate(np.where(bridged, -np.inf, rows))
@@ -184,7 +181,7 @@ def _across_gaps(record: Forcing, relay_time: float | None) -> tuple[Forcing, np
             f"series is too short, or has too many gaps, for relay_time={relay_time:g}: after a "
             f"long gap a reading is known only {_SETTLING * relay_time:g} s later"
         )
-    return record._replace(joined=bridged), watched
+    return bridged, watched
 
 
 def _first_passages(
@@ -210,10 +207,16 @@ def _first_passages(
             continue
         losses.append(passage._replace(counts=bool(passage.counts and watched[row])))
         lost = row + 1 if passage.counts else row
-        resumed = lost
-        while resumed < len(at_risk) and (
-            record.values[resumed] @ p > 0 or read[resumed] @ p > _RECOVERED * p @ p
-        ):
-            resumed += 1
+        resumed = _first_calm_row(record, read, lost, p)
         at_risk[lost:resumed] = False
     return losses, at_risk
+
+
+def _first_calm_row(record: Forcing, read: Floats, row: int, p: Floats) -> int:
+    """From `row` on, the first in which the record is back at zero along the direction of p.
+
+    The relays must have followed it too, to within a tenth of p.
+    """
+    while row < len(read) and (record.values[row] @ p > 0 or read[row] @ p > 0.1 * p @ p):
+        row += 1
+    return row

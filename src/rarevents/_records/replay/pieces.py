@@ -1,6 +1,16 @@
-"""A record through the kernel: it is cut into pieces, which run side by side."""
+"""A record through the kernel: it is cut into pieces, which run side by side, one in each lane.
 
+A piece is played after a *lead* of earlier rows, so that it starts as if it had not been cut off::
+
+    row:  start − lead               start              start + length
+               | p fades in | settling |  the piece's own rows  |
+
+Before the first row of an unbroken stretch of the record, that row's value is held.
+"""
+
+import itertools
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,12 +21,6 @@ from rarevents._base.runner import Outlook, Runner, sliced
 from rarevents._mean_time.driven_kernel import Events, at_rest, drive
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._paper.simulation.kernel.stepping import Lanes, StepMatrices, copied
-from rarevents._records.forcing import Forcing
-
-_CHUNK = 2**15  # values of p that are laid out at once, few enough to stay in the cache
-_MOST_STEPS = 1024  # in one call of the kernel, few enough for Ctrl-C and the time limit
-_WORTH_A_THREAD = 2**16  # steps of a line in one call
-_LARGEST_RISE = 6e4  # that half precision can hold
 
 
 class Passage(NamedTuple):
@@ -28,104 +32,149 @@ class Passage(NamedTuple):
     fluctuation: Floats
 
 
-class _Bundle(NamedTuple):
-    """Pieces that run together. Each has three rows: its stretch's first, its own, and the last."""
+class Playback(NamedTuple):
+    """What all pieces share."""
 
-    pieces: Ints
-    values: Floats  # the whole record
-    offsets: range  # of the rows that are played, from a piece's own first
-    done: int = 0  # steps
+    matrices: StepMatrices
+    values: Floats  # p, by (row, source)
+    steps: int  # in a row
+    lead: int  # rows
+    readings: bool  # whether the highest reading of each relay in each row is wanted
+
+    @property
+    def steps_at_once(self) -> int:
+        """In one call of the kernel; few enough for Ctrl-C and the time limit."""
+        return min(self.steps, 1024)
+
+
+class _Bundle(NamedTuple):
+    """Pieces that run together. The arrays have a row of the record for each."""
+
+    first: Ints  # of its unbroken stretch
+    start: Ints  # its own first
+    last: Ints  # of its unbroken stretch
+    rows: int  # that are played, with the lead
+    row: int = 0  # how many of those are done
+    step: int = 0  # and how many steps of the next
     state: tuple[Lanes, Events] | None = None
     passages: tuple[Passage, ...] = ()
-    finished: bool = False
+    rises: tuple[tuple[Ints, Floats], ...] = ()  # rows of the record, and their `_rise`
+
+    @property
+    def finished(self) -> bool:
+        return self.row == self.rows
 
 
-def passages(
-    matrices: StepMatrices,
-    record: Forcing,
-    steps: int,
-    lead: int,
-    runner: Runner,
-    rises: Floats | None,
-) -> list[Passage]:
-    """Every passage of a limit, in order of time, with so many steps to a row.
+def play(playback: Playback, joined: np.ndarray, runner: Runner) -> tuple[list[Passage], Floats]:
+    """Every passage of a limit, in order of time, and the `_rise` of each relay in each row.
 
-    Each piece has `lead` rows before it. In their first half p fades in, and in the second the
-    angles and relays forget that. Before the start of an unbroken stretch, its first value is held.
-
-    `rises` (row, relay), if given, is filled with the highest reading in each row, on a scale on
-    which it is 0 at rest and 1 at the limit.
+    `joined` marks the rows after which the next one follows without a gap.
     """
-    edges = np.flatnonzero(np.diff(record.joined, prepend=False)).reshape(-1, 2)
-    length = max(lead, min(int(np.median(np.diff(edges))), len(record.time) // (4 * LANES)))
-    pieces = np.array(
-        [(first, start, last) for first, last in edges for start in range(first, last, length)]
+    matrices = playback.matrices
+    lanes, events = at_rest(matrices, 1, playback.readings)
+    no_steps = np.zeros((0, playback.values.shape[1], 1, LANES))
+    runner.compile(drive, matrices, lanes, events, 0.0, no_steps, 0)
+    bundles = _cut(playback, joined)
+    bundles = runner.finish(
+        partial(_advanced, playback), bundles, partial(_outlook, playback.steps)
     )
-    at_once = min(steps, _MOST_STEPS)
-    sources = record.values.shape[1]
-    packs = min(_CHUNK // (at_once * sources), _WORTH_A_THREAD // (at_once * len(matrices.ends)))
-    size = LANES * max(1, packs // LANES)
+
+    passages = [passage for bundle in bundles for passage in bundle.passages]
+    rises = np.zeros((len(joined), lanes.highest.shape[1]), np.float16)
+    while bundles:  # each is freed as soon as it is copied
+        for rows, rise in bundles.pop().rises:
+            rises[rows] = rise
+    return sorted(passages, key=lambda passage: passage.row), rises
+
+
+def _cut(playback: Playback, joined: np.ndarray) -> list[_Bundle]:
+    stretches = np.flatnonzero(np.diff(joined, prepend=False)).reshape(-1, 2)
+    # As long as a typical stretch, but so short that there are some packs of them for the threads
+    length = min(int(np.median(np.diff(stretches))), len(joined) // (4 * LANES))
+    length = max(length, playback.lead)
+    pieces = np.array(
+        [(first, start, last) for first, last in stretches for start in range(first, last, length)]
+    )
+    # One call of the kernel takes few enough values of p to stay in the cache, and no more steps of
+    # a line than are worth a thread.
+    by_cache = 2**15 // (playback.steps_at_once * playback.values.shape[1])
+    by_work = 2**16 // (playback.steps_at_once * len(playback.matrices.ends))
+    size = LANES * max(1, min(by_cache, by_work) // LANES)
     bundles = []
     for part in np.split(pieces, range(size, len(pieces), size)):
-        longest = min(length, int((part[:, 2] - part[:, 1]).max()))
-        bundles.append(_Bundle(part, record.values, range(-lead, longest)))
-    runner.compile(drive, matrices, *at_rest(matrices, 1), 0.0, np.zeros((0, sources, 1, LANES)), 0)
-    work = partial(_advanced, matrices, steps, rises)
-    bundles = runner.finish(work, bundles, partial(_outlook, steps))
-    found = [passage for bundle in bundles for passage in bundle.passages]
-    return sorted(found, key=lambda passage: passage.row)
+        first, start, last = part.T
+        longest = min(length, int((last - start).max()))
+        bundles.append(_Bundle(first, start, last, rows=playback.lead + longest))
+    return bundles
 
 
-def _advanced(matrices: StepMatrices, steps: int, rises: Floats | None, bundle: _Bundle) -> _Bundle:
-    """The bundle after one slice of work. It changes nothing but its own rows of `rises`."""
-    packs = math.ceil(len(bundle.pieces) / LANES)
-    first, start, last = np.resize(bundle.pieces, (packs * LANES, 3)).T
-    lanes, events = map(copied, bundle.state or at_rest(matrices, packs, rises is not None))
-    lead = -bundle.offsets.start
-    total = steps * len(bundle.offsets)
-    done = bundle.done
-    found = list(bundle.passages)
+def _advanced(playback: Playback, bundle: _Bundle) -> _Bundle:
+    """The bundle after one slice of work. It changes no argument, so an executor may repeat it."""
+    packs = math.ceil(len(bundle.start) / LANES)
+    in_lanes = np.resize(np.arange(len(bundle.start)), packs * LANES)  # spare lanes repeat pieces
+    first, start, last = bundle.first[in_lanes], bundle.start[in_lanes], bundle.last[in_lanes]
+    lanes, events = map(
+        copied, bundle.state or at_rest(playback.matrices, packs, playback.readings)
+    )
+    row, step = bundle.row, bundle.step
+    passages, rises = list(bundle.passages), list(bundle.rises)
 
-    def fluctuation(offset: int) -> Floats:
-        fade = np.sin(np.pi * min((offset + lead) / lead, 0.5)) ** 2
-        return fade * bundle.values[np.clip(start + offset, first, last)].T
+    def fluctuation(row: int) -> Floats:
+        fade = np.sin(np.pi * min(row / playback.lead, 0.5)) ** 2
+        return fade * playback.values[np.clip(start - playback.lead + row, first, last)].T
 
-    for _ in sliced(range(total - done)):
-        if done == total:
-            break
-        offset, clock = bundle.offsets[done // steps], done % steps
-        shares = np.arange(clock + 1, min(clock + _MOST_STEPS, steps) + 1)[:, None, None] / steps
-        before, after = fluctuation(offset), fluctuation(offset + 1)
+    for _ in sliced(itertools.count()):
+        # p changes linearly over a row. With a decay of 0, each kick is the new p itself.
+        end = min(step + playback.steps_at_once, playback.steps)
+        shares = np.arange(step + 1, end + 1)[:, None, None] / playback.steps
+        before, after = fluctuation(row), fluctuation(row + 1)
         course = np.ascontiguousarray(before + shares * (after - before))
-        drive(matrices, lanes, events, 0.0, course.reshape(len(shares), -1, packs, LANES), clock)
-        done += len(shares)
-        if done % steps:
+        kicks = course.reshape(len(shares), -1, packs, LANES)
+        drive(playback.matrices, lanes, events, 0.0, kicks, step)
+        step = end % playback.steps
+        if step:
             continue
-        for k in np.flatnonzero(events.step[: len(bundle.pieces)] >= 0):
-            if start[k] + offset < last[k] and (offset >= 0 or start[k] == first[k]):
-                row = start[k] + max(0, offset + events.step[k] / steps)
-                p = events.fluctuation[k].copy()
-                found.append(Passage(row, offset >= 0, events.event[k], p))
+
+        own_row = row - playback.lead  # counted from each piece's start
+        passages += _passages(bundle, own_row, events, playback.steps)
+        if playback.readings and own_row >= 0:
+            playing = np.flatnonzero(bundle.start + own_row < bundle.last)
+            highest = lanes.highest[playing // LANES, :, playing % LANES]
+            rises.append((bundle.start[playing] + own_row, _rise(playback.matrices, highest)))
         events.step[:] = -1
-        if rises is not None and offset >= 0:
-            own = np.flatnonzero((start + offset < last)[: len(bundle.pieces)])
-            rises[start[own] + offset] = _rise(
-                matrices, lanes.highest[own // LANES, :, own % LANES]
-            )
         lanes.highest[:] = 0
-    state = (lanes, events) if done < total else None
-    return bundle._replace(done=done, state=state, passages=tuple(found), finished=done == total)
+        row += 1
+        if row == bundle.rows:
+            break
+    state = (lanes, events) if row < bundle.rows else None
+    return bundle._replace(
+        row=row, step=step, state=state, passages=tuple(passages), rises=tuple(rises)
+    )
+
+
+def _passages(bundle: _Bundle, own_row: int, events: Events, steps: int) -> Iterator[Passage]:
+    """Those of the row that has just been played."""
+    for k in np.flatnonzero(events.step[: len(bundle.start)] >= 0):
+        p = events.fluctuation[k].copy()
+        if 0 <= own_row < bundle.last[k] - bundle.start[k]:
+            rows_since_start = own_row + events.step[k] / steps
+            yield Passage(bundle.start[k] + rows_since_start, True, events.event[k], p)
+        # An event in a lead is the previous piece's. After a gap there is no such piece.
+        elif own_row < 0 and bundle.start[k] == bundle.first[k]:
+            yield Passage(bundle.start[k], False, events.event[k], p)
 
 
 def _rise(matrices: StepMatrices, readings: Floats) -> Floats:
+    """The readings on a scale on which they are 0 at rest, and 1 at the limit."""
     relays = matrices.relays
     assert relays is not None
     rise = (readings - relays.steady) / (relays.limit - relays.steady)
-    return rise.clip(-_LARGEST_RISE, _LARGEST_RISE)
+    # Three digits are enough for a tail, and a large grid needs the room.
+    return rise.clip(-6e4, 6e4).astype(np.float16)
 
 
 def _outlook(steps: int, bundles: list[_Bundle]) -> Outlook:
-    done = sum(len(each.pieces) * each.done for each in bundles) / steps
-    total = sum(len(each.pieces) * len(each.offsets) for each in bundles)
+    done = sum(len(each.start) * (each.row + each.step / steps) for each in bundles)
+    total = sum(len(each.start) * each.rows for each in bundles)
     status = f"{100 * done / total:.2g} % of the record is played, in {steps:,} steps a row"
     return Outlook(math.ceil(done), total, "rows", done / total, status, "Play a shorter record")

@@ -19,7 +19,7 @@ from rarevents._records.forcing import Forcing
 from rarevents._records.placement import Placement, Scale
 from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
 
-from .events import Player, prepared
+from .events import Replayer, prepared
 from .pieces import Passage
 
 
@@ -146,7 +146,7 @@ def replay(
     dt = None if dt is None else check.positive("dt", dt)
     with Runner(None, time_limit, progress) as runner:
         system, record = prepared(grid, series, scale, trip_at, relay_time)
-        played = Player(system, record, runner).played(dt)
+        played = Replayer(system, record, runner).played(dt)
     splits = [each for each in played.losses if each.counts]
     events = np.array([each.event for each in splits], int)
     rows = np.array([each.row for each in splits])

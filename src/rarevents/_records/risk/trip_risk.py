@@ -17,7 +17,7 @@ from rarevents._paper.model.grid import Grid, line_name
 from rarevents._paper.model.system import System, limits
 from rarevents._records.forcing import Forcing, doubts_of_overlap
 from rarevents._records.placement import Placement, Scale
-from rarevents._records.replay.events import Player, prepared
+from rarevents._records.replay.events import Replayer, prepared
 from rarevents._records.series import Series
 
 from .drivers import LinearFlows
@@ -112,16 +112,15 @@ def trip_risk(
     with Runner(None, time_limit, progress) as runner:
         system, record = prepared(grid, series, scale, trip_at, relay_time)
         _check_record(system, record)
-        player = Player(system, record, runner, readings=True)
-        played = player.played(None)
-    assert played.rises is not None
+        replayer = Replayer(system, record, runner, readings=True)
+        played = replayer.played(None)
     lines = len(system.grid.lines)
     events = [each.event for each in played.losses if each.counts]
     counts = Counter(event % lines for event in events)
     exposure = record.interval * float(played.at_risk.sum())
 
     flows = LinearFlows(system, record, played.read)
-    readings = _Readings(system, record, flows, player.watched, seed)
+    readings = _Readings(system, record, flows, replayer.watched, seed)
     fits = readings.of_lines(played.rises, list(counts))
     whole = readings.of_grid(fits)
     mean, low, high = bounded(periods(whole), exposure)
