@@ -75,14 +75,17 @@ class Timeline(NamedTuple):
         return np.diff(self.values)[self.adjacent()]
 
 
-class _Order(NamedTuple):
+class _Readings(NamedTuple):
     """The rows that have a time, from the oldest to the newest."""
 
-    rows: Ints
-    seconds: Floats  # for each of these rows, from an arbitrary zero
+    rows: Ints  # where each stood before they were sorted
+    values: Floats
+    seconds: Floats  # from an arbitrary zero
+    clock: Floats
     origin: float | None
     steps_back: int  # how often the time went back before the rows were sorted
-    notes: list[str]
+    notes: tuple[str, ...]
+    conflicts: int = 0
 
 
 def untimed(values: Floats, interval: float | None, reason: str) -> Timeline:
@@ -94,64 +97,67 @@ def untimed(values: Floats, interval: float | None, reason: str) -> Timeline:
 
 def timed(values: Floats, times: Times, interval: float | None, hold: bool | None) -> Timeline:
     """Order the rows, and find the interval and the gaps. Rows without a time are left out."""
-    order = _in_order(times, interval)
-    rows = order.rows
-    seconds = order.seconds
-    notes = order.notes
-    values = values[rows]
-    clock = times.seconds[rows]
-
-    coarse = False
+    readings = _in_order(values, times, interval)
     if hold:
-        if not times.unit_known:
-            raise ValueError("hold=True needs times with a unit, such as a column 'time (s)'")
-        interval = interval or _typical_step(seconds)
-    elif interval and times.unit_known:
-        coarse = _too_coarse(seconds, interval)
-
-    conflicts = 0
-    if not coarse:
-        keep, values, conflicts = _without_repeats(seconds, values, clock)
-        rows = rows[keep]
-        seconds = seconds[keep]
-        values = values[keep]
-        clock = clock[keep]
-        repeats = np.sum(~keep)
-        if repeats:
-            notes.append(
-                f"{repeats:,} rows repeat a time; the {conflicts:,} that disagree are gaps"
-            )
-    if order.steps_back:
-        breaks = np.sum(np.abs(np.diff(rows)) > 1)
-        if breaks > _MOST_BREAKS_PER_STEP_BACK * order.steps_back:
-            raise RepeatedTimesError("blocks of rows cover the same period")
-
-    if interval and hold:
-        slots, latest, held = _held_slots(seconds, interval)
-        values = values[latest]
-        clock = (clock - seconds)[latest] + slots * interval
-        notes.append(f"{held:,} values are held from the row before")
-    elif interval and coarse:
-        slots = _counted_slots(seconds, interval)
-        notes.append("the timestamps are coarser than the interval")
+        line = _held(readings, interval, times.unit_known)
+    elif interval and times.unit_known and _too_coarse(readings.seconds, interval):
+        line = _counted(readings, interval)
     else:
-        step = _typical_step(seconds)
-        slots = np.append(0, np.cumsum(_whole_steps(np.diff(seconds) / step)))
-        interval = _checked_interval(step, interval, times.unit_known)
-    return Timeline(
-        values,
-        slots,
-        interval,
-        clock=clock if times.of_day else None,
-        dated=times.dated,
-        notes=tuple(notes),
-        coarse=coarse,
-        origin=order.origin,
-        conflicts=conflicts,
-    )
+        line = _stamped(readings, interval, times.unit_known)
+    clock = line.clock if times.of_day else None
+    return line._replace(clock=clock, dated=times.dated, origin=readings.origin)
 
 
-def _in_order(times: Times, interval: float | None) -> _Order:
+def _stamped(readings: _Readings, interval: float | None, unit_known: bool) -> Timeline:
+    """The usual case: each row takes the slot that its timestamp gives."""
+    readings = _without_repeats(readings)
+    _refuse_overlapping_blocks(readings)
+    step = _typical_step(readings.seconds)
+    slots = np.append(0, np.cumsum(_whole_steps(np.diff(readings.seconds) / step)))
+    interval = _checked_interval(step, interval, unit_known)
+    line = Timeline(readings.values, slots, interval, readings.clock)
+    return line._replace(notes=readings.notes, conflicts=readings.conflicts)
+
+
+def _held(readings: _Readings, interval: float | None, unit_known: bool) -> Timeline:
+    """Every slot up to the last row takes the value of the latest row."""
+    if not unit_known:
+        raise ValueError("hold=True needs times with a unit, such as a column 'time (s)'")
+    interval = interval or _typical_step(readings.seconds)
+    readings = _without_repeats(readings)
+    _refuse_overlapping_blocks(readings)
+    if readings.seconds[-1] > _MOST_HELD * interval:
+        raise ValueError(f"hold=True would give over {_MOST_HELD:,} values; raise interval=")
+    written = np.rint(readings.seconds / interval)
+    slots = np.arange(int(written[-1]) + 1)
+    latest = np.searchsorted(written, slots, "right") - 1
+    clock = (readings.clock - readings.seconds)[latest] + slots * interval
+    held_count = np.sum(written[latest] < slots)
+    notes = (*readings.notes, f"{held_count:,} values are held from the row before")
+    values = readings.values[latest]
+    return Timeline(values, slots, interval, clock, notes=notes, conflicts=readings.conflicts)
+
+
+def _counted(readings: _Readings, interval: float) -> Timeline:
+    """The stamps are too coarse, so each row takes the next slot, even if it repeats a time.
+
+    Between unbroken stretches, their mean stamps tell how many slots to skip.
+    """
+    _refuse_overlapping_blocks(readings)
+    seconds = readings.seconds
+    gaps = _gaps(np.diff(seconds), _typical_step(seconds), interval)
+    stretch = np.append(0, np.cumsum(gaps))
+    rows = np.arange(len(seconds))
+    # For each stretch, by how many intervals its stamps are ahead of the count of rows
+    lead = np.bincount(stretch, seconds / interval - rows) / np.bincount(stretch)
+    skipped = np.diff(np.rint(lead - lead[0])).clip(min=1).astype(np.int64)
+    skipped_before = np.append(0, np.cumsum(skipped))
+    slots = rows + skipped_before[stretch]
+    notes = (*readings.notes, "the timestamps are coarser than the interval")
+    return Timeline(readings.values, slots, interval, readings.clock, notes=notes, coarse=True)
+
+
+def _in_order(values: Floats, times: Times, interval: float | None) -> _Readings:
     rows = np.flatnonzero(np.isfinite(times.seconds))
     if len(rows) < 2:
         raise TooFewValuesError("there are fewer than two rows with a time")
@@ -175,7 +181,8 @@ def _in_order(times: Times, interval: float | None) -> _Order:
         rows = rows[order]
         seconds = seconds[order]
         notes.append("rows out of order were sorted")
-    return _Order(rows, seconds, origin, steps_back, notes)
+    clock = times.seconds[rows]
+    return _Readings(rows, values[rows], seconds, clock, origin, steps_back, tuple(notes))
 
 
 def _at_night(clock: Floats) -> np.ndarray:
@@ -230,39 +237,12 @@ def _too_coarse(seconds: Floats, interval: float) -> bool:
     return bool(uneven_share > _LEAST_UNEVEN_SHARE and adds_up)
 
 
-def _held_slots(seconds: Floats, interval: float) -> tuple[Ints, Ints, int]:
-    """All slots up to the last row, the latest row at each, and how many lack their own row."""
-    if seconds[-1] > _MOST_HELD * interval:
-        raise ValueError(f"hold=True would give over {_MOST_HELD:,} values; raise interval=")
-    written = np.rint(seconds / interval)
-    slots = np.arange(int(written[-1]) + 1)
-    latest = np.searchsorted(written, slots, "right") - 1
-    held = int(np.sum(written[latest] < slots))
-    return slots, latest, held
-
-
-def _counted_slots(seconds: Floats, interval: float) -> Ints:
-    """A slot for each row. Between unbroken stretches, their mean stamps tell how many to skip."""
-    gaps = _gaps(np.diff(seconds), _typical_step(seconds), interval)
-    stretch = np.append(0, np.cumsum(gaps))
-    rows = np.arange(len(seconds))
-    # For each stretch, by how many intervals its stamps are ahead of the count of rows
-    lead = np.bincount(stretch, seconds / interval - rows) / np.bincount(stretch)
-    skipped = np.diff(np.rint(lead - lead[0])).clip(min=1).astype(np.int64)
-    skipped_before = np.append(0, np.cumsum(skipped))
-    return rows + skipped_before[stretch]
-
-
-def _without_repeats(
-    seconds: Floats, values: Floats, clock: Floats
-) -> tuple[np.ndarray, Floats, int]:
-    """One row per time. Where rows of one time disagree there is a gap.
-
-    Returns which rows to keep, the values with those gaps, and the number of disagreements.
-    """
+def _without_repeats(readings: _Readings) -> _Readings:
+    """One row per time. Where rows of one time disagree there is a gap."""
+    rows, values, seconds, clock, *_ = readings
     repeat = np.diff(seconds, prepend=np.nan) == 0
     if not repeat.any():
-        return ~repeat, values, 0
+        return readings
     before = np.roll(values, 1)
     both_missing = np.isnan(values) & np.isnan(before)
     conflict = repeat & (values != before) & ~both_missing
@@ -275,7 +255,24 @@ def _without_repeats(
                 f"{repeat.sum():,} rows repeat a time with other values{_ADVICE_IF_COARSE}"
             )
     values = np.where(np.isin(seconds, seconds[conflict]), np.nan, values)
-    return ~repeat, values, int(conflict.sum())
+    note = f"{repeat.sum():,} rows repeat a time; the {conflict.sum():,} that disagree are gaps"
+    return readings._replace(
+        rows=rows[~repeat],
+        values=values[~repeat],
+        seconds=seconds[~repeat],
+        clock=clock[~repeat],
+        notes=(*readings.notes, note),
+        conflicts=int(conflict.sum()),
+    )
+
+
+def _refuse_overlapping_blocks(readings: _Readings) -> None:
+    """Raises an error if sorting has interleaved whole blocks of rows, as of several devices."""
+    if not readings.steps_back:
+        return
+    breaks = np.sum(np.abs(np.diff(readings.rows)) > 1)
+    if breaks > _MOST_BREAKS_PER_STEP_BACK * readings.steps_back:
+        raise RepeatedTimesError("blocks of rows cover the same period")
 
 
 def _whole_steps(steps: Floats) -> Ints:
