@@ -1,13 +1,14 @@
 """Which columns of a table hold the times and the values, and what is in them."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base.checks import Floats
 from rarevents._readers.cell_values import decimal_mark, kind, numbers
 from rarevents._readers.table_layout import Table
 
@@ -16,12 +17,12 @@ from .calendar_columns import calendar_columns, from_calendar
 from .other_columns import (
     advice_on_devices,
     alternates,
-    doubt_of_flag,
-    doubt_of_unread_times,
-    keep_one,
+    doubts_of_mixed_rows,
+    doubts_of_unread_times,
     may_be_flag,
     names_devices,
 )
+from .table_rows import Rows
 from .timeline import RepeatedTimesError, Timeline, timed, untimed
 
 Column = str | int
@@ -37,22 +38,6 @@ _LONGEST_VALUE_WITH_UNIT = 40  # characters; the rest of a cell is not searched 
 _CLOCK_SUFFIX = re.compile(r"am|pm|[-+][01]\d:?(00|30|45)", re.I)
 # A unit of power, with or without a number before it: "1.2 kW" or "MVAr"
 _UNIT = re.compile(r"(?P<number>[-+]?[\d.,]+)?\s*(?P<unit>[mkMG]?(W|VA)\S{0,4})")
-
-
-class Rows(NamedTuple):
-    """Rows of a table, with their cells in some of its columns."""
-
-    numbers: Ints  # counted from the table's first row
-    cells: dict[int, np.ndarray]
-    times: stamps.Times | None
-
-    def only(self, which: Ints) -> "Rows":
-        cells = {position: column[which] for position, column in self.cells.items()}
-        times = self.times
-        if times is not None:
-            offset = np.broadcast_to(times.offset, times.seconds.shape)
-            times = times._replace(seconds=times.seconds[which], offset=offset[which])
-        return Rows(self.numbers[which], cells, times)
 
 
 class ColumnReader:
@@ -237,42 +222,34 @@ class ColumnReader:
 
     def timeline(
         self, position: int, rows: Rows, interval: float | None, hold: bool | None
-    ) -> tuple[Timeline, list[str]]:
-        """One column's values in these rows, and the warnings about them."""
-        others = [k for k in self.free_columns() if k != position]
+    ) -> Timeline:
+        """One column's values in these rows, with the warnings about their cells and times."""
         values, doubts = self._values(position, rows)
-        unread_times = self._doubt_of_unread_times(others, rows)
+        others = [k for k in self.free_columns() if k != position]
+        unread_times = self._doubts_of_unread_times(others, rows)
         if rows.times is None:
+            reason = "no column holds times in a known format"
             if unread_times:
-                reason = f"{unread_times}. Or else"
-            else:
-                reason = "no column holds times in a known format"
+                reason = f"{unread_times[0]}. Or else"
             line = untimed(values, interval, reason)
         else:
-            lost = np.isfinite(values) & ~np.isfinite(rows.times.seconds)
-            doubts += self._doubts_of_cells(
-                rows.numbers[lost],
-                rows.cells[self.time_columns[0]][lost],
-                "rows have no readable time, and are left out",
-            )
+            lost = np.flatnonzero(np.isfinite(values) & ~np.isfinite(rows.times.seconds))
+            problem = "rows have no readable time, and are left out"
+            doubts += self._doubts_of_cells(self.time_columns[0], rows, lost, problem)
+            if self._has_alternating_devices(others, rows, values):
+                raise self._mixed_rows_error("the values alternate from row to row", others, rows)
             try:
-                self._refuse_alternating(others, rows, values)
                 line = timed(values, rows.times, interval, hold)
             except RepeatedTimesError as error:
-                sentences = [str(error)]
-                advice = self._advice_on_devices(others, rows, least=1)
-                if advice:
-                    sentences.append(f"If devices are interleaved or stacked, {advice}")
-                if unread_times:
-                    sentences.append(unread_times)
-                raise ValueError(". ".join(sentences)) from None
+                raise self._mixed_rows_error(str(error), others, rows) from None
+
+        # If the date and each row's own time are known, a further column of times adds nothing.
         if unread_times and (line.coarse or not line.dated):
-            doubts.append(f"{unread_times}, or pass time=False")
+            doubts.append(f"{unread_times[0]}, or pass time=False")
             line = line._replace(conflicts=0)  # the unread times explain them
-        mixed_rows = self._doubt_of_mixed_rows(others, rows, values, line)
-        if mixed_rows:
-            doubts.append(mixed_rows)
-        return line, doubts
+        mixed_rows = doubts_of_mixed_rows(self.table, others, self.flags, rows, values, line)
+        doubts += islice(mixed_rows, 1)  # the surest sign is enough
+        return line._replace(doubts=tuple(doubts))
 
     def _values(self, position: int, rows: Rows) -> tuple[Floats, list[str]]:
         """A column as numbers, and the warning about cells that hold something else."""
@@ -286,64 +263,34 @@ class ColumnReader:
         unreadable = [k for k in np.flatnonzero(without_value) if kind(cells[k]) != "missing"]
         if len(unreadable) > len(cells) / _CELLS_PER_UNREADABLE:
             _refuse_values_with_units(cells[unreadable])
-        doubts = self._doubts_of_cells(
-            rows.numbers[unreadable], cells[unreadable], "cells are no numbers, and count as gaps"
-        )
-        return values, doubts
+        problem = "cells are no numbers, and count as gaps"
+        return values, list(self._doubts_of_cells(position, rows, unreadable, problem))
 
-    def _doubts_of_cells(self, rows: Any, cells: Any, problem: str) -> list[str]:
-        """One warning that counts these cells and shows the first; none if there are none."""
-        if not len(rows):
-            return []
-        line = rows[0] + self.table.first_line
-        return [f"{len(rows):,} {problem}; the first is {cells[0][:40]!r} in line {line}"]
+    def _doubts_of_cells(self, position: int, rows: Rows, bad: Any, problem: str) -> Iterator[str]:
+        """One warning that counts the cells at the indices `bad`, and shows the first."""
+        if len(bad):
+            first = rows.cells[position][bad[0]]
+            line = rows.numbers[bad[0]] + self.table.first_line
+            yield f"{len(bad):,} {problem}; the first is {first[:40]!r} in line {line}"
 
-    def _doubt_of_unread_times(self, others: list[int], rows: Rows) -> str:
+    def _doubts_of_unread_times(self, others: list[int], rows: Rows) -> list[str]:
         if self.ignores_times:
-            return ""
-        if rows.times is None:
-            return doubt_of_unread_times(self.table, sorted(others + self.time_columns))
-        return doubt_of_unread_times(self.table, others)
+            return []
+        unread = sorted(others + self.time_columns) if rows.times is None else others
+        return list(doubts_of_unread_times(self.table, unread))
 
-    def _refuse_alternating(self, others: list[int], rows: Rows, values: Floats) -> None:
+    def _has_alternating_devices(self, others: list[int], rows: Rows, values: Floats) -> bool:
         # The labels come from the probe, which fits the values only if no row has been left out.
         has_all_rows = rows.numbers[-1] + 1 == len(rows.numbers) and not self.filters
-        if has_all_rows and any(alternates(self.table.probe[:, k], values) for k in others):
-            raise RepeatedTimesError("the values alternate from row to row")
+        return has_all_rows and any(alternates(self.table.probe[:, k], values) for k in others)
 
-    def _advice_on_devices(self, others: list[int], rows: Rows, least: int) -> str:
-        assert rows.times is not None
-        known = np.isfinite(rows.times.seconds)
-        seconds = rows.times.seconds[known]
-        return advice_on_devices(self.table, others, rows.numbers[known], seconds, least)
-
-    def _doubt_of_mixed_rows(
-        self, others: list[int], rows: Rows, values: Floats, line: Timeline
-    ) -> str:
-        """The warning if another column shows that the rows are not all of one kind, or else ""."""
-        table = self.table
-        for k in others:
-            if not names_devices(table, k):
-                continue
-            cells = set(rows.cells[k][np.isfinite(values)])
-            names = sorted({name.strip() for name in cells} - {""})
-            if len(names) > 1:
-                listed = check.listing(repr(name[:40]) for name in names)
-                return f"rows of {listed} are joined; {keep_one(table, k, names[0])}"
-        if line.conflicts:
-            advice = self._advice_on_devices(others, rows, least=len(line.values) // 2)
-            if advice:
-                return (
-                    f"{line.conflicts:,} times have rows that disagree, and are gaps. Another "
-                    f"column tells those rows apart; {advice}"
-                )
-        for k in self.flags:
-            if k not in others:
-                continue
-            doubt = doubt_of_flag(table, k, rows.cells[k], values)
-            if doubt:
-                return doubt
-        return ""
+    def _mixed_rows_error(self, symptom: str, others: list[int], rows: Rows) -> ValueError:
+        """The symptom, and its possible causes: several devices, or a part of the time unread."""
+        sentences = [symptom]
+        for advice in advice_on_devices(self.table, others, rows, least=1):
+            sentences.append(f"If devices are interleaved or stacked, {advice}")
+        sentences += doubts_of_unread_times(self.table, others)
+        return ValueError(". ".join(sentences))
 
 
 def _refuse_values_with_units(cells: Any) -> None:

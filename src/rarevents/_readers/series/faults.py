@@ -4,6 +4,7 @@ We fit tails, so a few false values can decide the answer. But a real plant also
 held at one output. So a suspect value only causes a warning, unless the user asks to drop it.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -100,11 +101,11 @@ def screened(line: Timeline, drop: bool | None) -> Screened:
             continue
         rest = line.only(~fault.rows)
         found = f"{fault.rows.sum():,} values {fault.cause} ({_when(line, fault.rows)})"
-        effect = effect_on_increments(line.increments(), rest.increments())
+        effects = list(noticeable_effect(line.increments(), rest.increments()))
         if drop:
             notes.append(f"{found}, and are gaps")
-        elif effect and drop is None:
-            doubts.append(f"{found}. Without them, {effect}. {_ADVICE}")
+        elif effects and drop is None:
+            doubts.append(f"{found}. Without them, {effects[0]}. {_ADVICE}")
         else:
             notes.append(f"{found}, and are kept")
         line = rest
@@ -133,10 +134,10 @@ def thinned(line: Timeline, drop: bool | None) -> Screened:
     return Screened(line, notes=[], doubts=[doubt])
 
 
-def effect_on_increments(before: Floats, after: Floats) -> str:
-    """What leaving out some increments does to a fit, in words; "" if that is little."""
+def noticeable_effect(before: Floats, after: Floats) -> Iterator[str]:
+    """What leaving out some increments does to a fit, in words, unless that is little."""
     if len(after) < 2 or not before.any() or not after.any():
-        return ""
+        return
     unit = np.abs(before).max()  # keeps the fourth powers from overflowing
     second_before = np.mean((before / unit) ** 2)
     fourth_before = np.mean((before / unit) ** 4)
@@ -144,10 +145,10 @@ def effect_on_increments(before: Floats, after: Floats) -> str:
     fourth_after = np.mean((after / unit) ** 4)
     same_variance = _within_factor(second_before / second_after, _NOTICEABLE_IN_VARIANCE)
     if same_variance and _within_factor(fourth_before / fourth_after, _NOTICEABLE_IN_FOURTH_MOMENT):
-        return ""
+        return
     kurtosis_after = fourth_after / second_after**2
     kurtosis_before = fourth_before / second_before**2
-    return (
+    yield (
         f"the increments' standard deviation is {after.std():.3g}, not {before.std():.3g}, and "
         f"their kurtosis {kurtosis_after:.3g}, not {kurtosis_before:.3g}"
     )

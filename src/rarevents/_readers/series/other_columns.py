@@ -1,15 +1,19 @@
 """What the columns beside the values show: unread times, several devices, and flags."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._readers.table_layout import Table
 
-from .faults import effect_on_increments
+from .faults import noticeable_effect
+from .table_rows import Rows
+from .timeline import Timeline
 
 _MOST_STATES = 50  # a column with more different cells is not a flag
 _REGULAR_CLOCK_SHARE = 0.8  # a column of numbers is like a clock if more of its steps are equal
@@ -45,13 +49,13 @@ _FLAG_HEADING = re.compile(
 )
 
 
-def doubt_of_unread_times(table: Table, unread: list[int]) -> str:
-    """The warning if some of these columns look like a part of a clock, or else ""."""
+def doubts_of_unread_times(table: Table, unread: list[int]) -> Iterator[str]:
+    """One warning if some of these columns look like a part of a clock."""
     found = [k for k in unread if _is_named_as_time(table, k) or _runs_like_a_clock(table, k)]
     if not found:
-        return ""
+        return
     example = " ".join(table.probe[-1, found])
-    return (
+    yield (
         f"the times in column {table.describe(found)}, such as {example[:60]!r}, are not read, so "
         "missing rows go unseen; "
         'name their columns in time=[...] and their form in time_format=, such as "%Y %j %H%M"'
@@ -102,8 +106,35 @@ def may_be_flag(table: Table, position: int) -> bool:
     return states <= {"0", "1"}
 
 
-def doubt_of_flag(table: Table, position: int, cells: Any, values: Floats) -> str:
-    """The warning if the rows in an unusual state change the increments, or else ""."""
+def doubts_of_mixed_rows(
+    table: Table, others: list[int], flags: list[int], rows: Rows, values: Floats, line: Timeline
+) -> Iterator[str]:
+    """The signs that the rows are not all of one kind, from the surest to the weakest."""
+    for k in others:
+        if names_devices(table, k):
+            yield from _doubts_of_devices(table, k, rows.cells[k], values)
+    if line.conflicts:
+        for advice in advice_on_devices(table, others, rows, least=len(line.values) // 2):
+            yield (
+                f"{line.conflicts:,} times have rows that disagree, and are gaps. Another "
+                f"column tells those rows apart; {advice}"
+            )
+    for k in flags:
+        if k in others:
+            yield from _doubts_of_flag(table, k, rows.cells[k], values)
+
+
+def _doubts_of_devices(table: Table, position: int, cells: Any, values: Floats) -> Iterator[str]:
+    """One warning if the values come from more than one of the devices that a column names."""
+    different = set(cells[np.isfinite(values)])
+    names = sorted({name.strip() for name in different} - {""})
+    if len(names) > 1:
+        listed = check.listing(repr(name[:40]) for name in names)
+        yield f"rows of {listed} are joined; keep one with {_where(table, position, names[0])}"
+
+
+def _doubts_of_flag(table: Table, position: int, cells: Any, values: Floats) -> Iterator[str]:
+    """One warning if the rows in an unusual state change the increments."""
     # Each different cell is stripped only once, which is faster.
     codes, different = pd.factorize(cells)
     stripped = np.array([cell.strip() for cell in different], object)
@@ -111,20 +142,18 @@ def doubt_of_flag(table: Table, position: int, cells: Any, values: Floats) -> st
     steps = np.diff(values)
     known = np.isfinite(steps)
     if not 1 < len(states) <= _MOST_STATES or not known.any():
-        return ""
+        return
     # The usual state is the one in which the value changes most often.
     changes_by_state = np.bincount(codes[1:][known], weights=steps[known] != 0)
     usual_code = changes_by_state.argmax()
     usual = codes == usual_code
-    effect = effect_on_increments(steps[known], steps[known & usual[1:] & usual[:-1]])
-    if not effect:
-        return ""
     usual_state = states[usual_code]
-    return (
-        f"column {table.describe([position])} marks {np.sum(~usual):,} rows as other than "
-        f"{usual_state[:40]!r}. Without them, {effect}. If they are no normal operation, "
-        f"leave them out with {_where_argument(table, position, usual_state)}"
-    )
+    for effect in noticeable_effect(steps[known], steps[known & usual[1:] & usual[:-1]]):
+        yield (
+            f"column {table.describe([position])} marks {np.sum(~usual):,} rows as other than "
+            f"{usual_state[:40]!r}. Without them, {effect}. If they are no normal operation, "
+            f"leave them out with {_where(table, position, usual_state)}"
+        )
 
 
 def alternates(labels: np.ndarray, values: Floats) -> bool:
@@ -144,35 +173,31 @@ def alternates(labels: np.ndarray, values: Floats) -> bool:
     )
 
 
-def advice_on_devices(
-    table: Table, others: list[int], rows: Any, seconds: Floats, least: int
-) -> str:
+def advice_on_devices(table: Table, others: list[int], rows: Rows, least: int) -> list[str]:
     """Advice on the `where` that keeps most rows and leaves their times in order.
 
-    It is "" if no such choice keeps over `least` of them.
+    There is none if no such choice keeps over `least` of them.
     """
-    if not others:
-        return ""
+    if not others or rows.times is None:
+        return []
+    known = np.isfinite(rows.times.seconds)
+    seconds = rows.times.seconds[known]
     most_ordered = least
-    advice = ""
+    advice = []
     for position, cells in table.columns(others[:_MOST_COLUMNS_SEARCHED]).items():
-        codes, states = pd.factorize(cells[rows])
+        codes, states = pd.factorize(cells[rows.numbers[known]])
         commonest = np.bincount(codes).argmax()
         kept = codes == commonest
         ordered_steps = abs(np.sign(np.diff(seconds[kept])).sum())
         in_order = ordered_steps > _ORDERED_SHARE * (kept.sum() - 2)
         if in_order and ordered_steps > most_ordered and not kept.all():
             most_ordered = ordered_steps
-            advice = keep_one(table, position, states[commonest])
+            advice = [f"keep one with {_where(table, position, states[commonest])}"]
     return advice
 
 
-def keep_one(table: Table, position: int, cell: str) -> str:
-    """The advice to keep only the rows that have this cell."""
-    return f"keep one with {_where_argument(table, position, cell)}"
-
-
-def _where_argument(table: Table, position: int, cell: str) -> str:
+def _where(table: Table, position: int, cell: str) -> str:
+    """The argument that keeps only the rows with this cell."""
     name = table.name(position)
     name_is_unique = table.matches(name) == [position]
     key = name if name_is_unique else position

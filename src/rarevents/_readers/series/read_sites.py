@@ -13,9 +13,10 @@ from rarevents._base.warnings import DataWarning, warn
 from rarevents._readers.table_layout import Table, frame_as_text
 from rarevents._records.series import Series
 
-from .columns import Column, ColumnReader, Rows
+from .columns import Column, ColumnReader
 from .other_columns import names_devices
 from .reader import checked_options, series_of, text_of
+from .table_rows import Rows
 from .timeline import TooFewValuesError
 
 # A table is taken for a long one if more than this share of its rows repeat a time.
@@ -115,8 +116,8 @@ def read_sites(
         del text  # frees its memory
         for name, position, rows in _sites(reader, site, time_format):
             try:
-                line, own_doubts = reader.timeline(position, rows, interval, hold)
-                series, own_doubts = series_of(line, name, codes, own_doubts, hold, drop_suspect)
+                line = reader.timeline(position, rows, interval, hold)
+                series, own_doubts = series_of(line, name, codes, hold, drop_suspect)
                 found[name] = series
                 doubts += [(name, doubt) for doubt in own_doubts]
             except TooFewValuesError:

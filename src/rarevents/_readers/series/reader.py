@@ -125,9 +125,9 @@ def read_series(
             position = reader.value_column()
             name = column if isinstance(column, str) else reader.table.name(position)
             rows = reader.rows([position], time_format)
-            line, doubts = reader.timeline(position, rows, interval, hold)
+            line = reader.timeline(position, rows, interval, hold)
             del rows
-            series, doubts = series_of(line, name, codes, doubts, hold, drop_suspect)
+            series, doubts = series_of(line, name, codes, hold, drop_suspect)
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
     else:
@@ -137,7 +137,7 @@ def read_series(
         else:
             line = timed(data.to_numpy(), times, interval, hold)
         name = "" if data.name is None else str(data.name)
-        series, doubts = series_of(line, name, codes, [], hold, drop_suspect)
+        series, doubts = series_of(line, name, codes, hold, drop_suspect)
     warn(DataWarning, *doubts)
     return series
 
@@ -201,20 +201,19 @@ def series_of(
     line: Timeline,
     name: str,
     codes: Floats,
-    doubts: list[str],
     hold: bool | None,
     drop: bool | None,
 ) -> tuple[Series, list[str]]:
-    """The valid values, and all warnings for the user, `doubts` included."""
+    """The valid values, and all warnings for the user."""
     valid, notes = _valid_values(line, codes)
     if valid.sum() < 2:
-        reasons = ["there are fewer than two valid values", *doubts, *notes]
+        reasons = ["there are fewer than two valid values", *line.doubts, *notes]
         raise TooFewValuesError(". ".join(reasons))
 
     all_valid = line.only(valid)
     screening = screened(all_valid, drop)
     notes += screening.notes
-    doubts = doubts + screening.doubts
+    doubts = [*line.doubts, *screening.doubts]
     kept = screening.line if drop else all_valid
     missing = len(line.values) - len(kept.values)
     if not hold:  # held values repeat by design

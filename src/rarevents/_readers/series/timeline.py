@@ -59,6 +59,7 @@ class Timeline(NamedTuple):
     clock: Floats | None = None  # seconds on the file's own clock, if it tells the time of day
     dated: bool = False
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # notes that also warn
     coarse: bool = False  # the stamps do not tell each row's time
     origin: float | None = None  # the first row's time in seconds, in UTC if there is an offset
     conflicts: int = 0  # times whose rows disagree
