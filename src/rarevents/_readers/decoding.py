@@ -7,7 +7,8 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rarevents._base import checks as check
@@ -43,6 +44,15 @@ _NOT_A_TABLE = re.compile(r"/$|(^|/)\.|\.(pdf|md)$")
 _CONTROL_CHARACTER = re.compile("[\x01-\x08\x0e-\x19]")
 # Three bytes outside ASCII with at most one other byte between them, as in a Cyrillic word
 _NON_LATIN_WORD = re.compile(rb"([\x80-\xff].?){3}")
+
+
+@contextmanager
+def errors_about(source: object) -> Iterator[None]:
+    """Puts the name of a file or table before the message of any `ValueError`."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:

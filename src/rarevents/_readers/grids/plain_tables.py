@@ -9,7 +9,7 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._readers.cell_values import decimal_mark, kind, numbers
-from rarevents._readers.decoding import read_text
+from rarevents._readers.decoding import errors_about, read_text
 from rarevents._readers.table_layout import Table, frame_as_text
 
 from .case import PLACEHOLDER_RATING, Case
@@ -73,11 +73,9 @@ class _Columns:
         else:
             self.path = f"the table of {role}"
             text = frame_as_text(source)
-        try:
+        with errors_about(self.path):
             self.table = Table(text)
             columns = self.table.columns(list(range(self.table.width)))
-        except ValueError as error:
-            raise ValueError(f"{self.path}: {error}") from None
         strip_each = np.frompyfunc(str.strip, 1, 1)
         self.cells = strip_each(np.array(list(columns.values())))
         self.used: set[int] = set()

@@ -7,7 +7,7 @@ from typing import Any
 
 from rarevents._base import checks as check
 from rarevents._paper.model.grid import Grid
-from rarevents._readers.decoding import ZIP_SIGNATURE, decoded, read_bytes
+from rarevents._readers.decoding import ZIP_SIGNATURE, decoded, errors_about, read_bytes
 from rarevents._readers.grids.psse.records import is_psse
 from rarevents._readers.grids.psse.to_case import from_psse
 
@@ -109,10 +109,8 @@ def read_grid(
     if content.startswith(ZIP_SIGNATURE) and dynamics is None:  # a workbook with both tables
         return assemble(from_tables(path, None), rules)
     machines = None if dynamics is None else decoded(read_bytes(dynamics))
-    try:
+    with errors_about(path):
         return assemble(_from_content(content, machines, rules.frequency), rules)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
 
 
 def _is_table(source: Any) -> bool:

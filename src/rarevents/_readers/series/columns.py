@@ -1,7 +1,7 @@
 """Which columns of a table hold the times and the values, and what is in them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -14,6 +14,7 @@ from rarevents._readers.table_layout import Table
 
 from . import timestamps as stamps
 from .calendar_columns import calendar_columns, from_calendar
+from .options import Column, Options
 from .other_columns import (
     advice_on_devices,
     alternates,
@@ -24,8 +25,6 @@ from .other_columns import (
 )
 from .table_rows import Rows
 from .timeline import RepeatedTimesError, Timeline, timed, untimed
-
-Column = str | int
 
 _MOST_FLAGS = 20  # columns that are looked at; this saves time on a wide table
 # A clock that changes less than once in this many rows is the time of the export, not of the row.
@@ -41,29 +40,24 @@ _UNIT = re.compile(r"(?P<number>[-+]?[\d.,]+)?\s*(?P<unit>[mkMG]?(W|VA)\S{0,4})"
 
 
 class ColumnReader:
-    """Picks the columns of times and values in a table, and reads them.
+    """Picks the columns of times and values in the text of a table, and reads them.
 
     `columns` are those that the user has chosen for the values; there may be none.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        columns: list[Column],
-        time: Column | Sequence[Column] | bool | None,
-        where: Mapping[Column, Any],
-        decimal: str | None,
-    ) -> None:
+    def __init__(self, text: str, columns: list[Column], options: Options) -> None:
+        table = Table(text, options.decimal)
         self.table = table
-        self.decimal = decimal
+        self.options = options
+        where = options.where or {}
         self.filters = {table.find("where", name): str(cell) for name, cell in where.items()}
         self.chosen = [table.find("column", each) for each in columns]
-        self.ignores_times = time is False
+        self.ignores_times = options.time is False
         self.calendar = {} if "time" in table.kinds else calendar_columns(table)
-        if time is None or isinstance(time, bool):
+        if options.time is None or isinstance(options.time, bool):
             self.time_columns = self._guessed_time_columns()
         else:
-            self.time_columns = self._named_time_columns(time)
+            self.time_columns = self._named_time_columns(options.time)
         for position in self.chosen:
             if table.kinds[position] == "time":
                 raise ValueError(f"column {table.describe([position])} holds times, not values")
@@ -183,7 +177,7 @@ class ColumnReader:
 
     # Reading the rows
 
-    def rows(self, positions: list[int], pattern: str | None) -> Rows:
+    def rows(self, positions: list[int]) -> Rows:
         """The rows that `where` keeps, with these columns and those needed to interpret them."""
         table = self.table
         clocks = [] if self.ignores_times else self.time_columns
@@ -197,32 +191,30 @@ class ColumnReader:
             rows = rows.only(np.flatnonzero(matching))
             if not len(rows.numbers):
                 raise ValueError(f"where= leaves no rows: no cell of that column is {wanted!r}")
-        if pattern is None and clocks and set(clocks) == set(self.calendar.values()):
-            parts = {name: rows.cells[position] for name, position in self.calendar.items()}
-            return rows._replace(times=from_calendar(parts))
-        times = self._times([rows.cells[k] for k in clocks], pattern)
-        return rows._replace(times=times)
+        return rows._replace(times=self._times(rows, clocks))
 
-    def _times(self, columns: list[Any], pattern: str | None) -> stamps.Times | None:
-        if pattern is not None:
+    def _times(self, rows: Rows, clocks: list[int]) -> stamps.Times | None:
+        """The times that the columns `clocks` give."""
+        columns: list[Any] = [rows.cells[k] for k in clocks]
+        if self.options.time_format is not None:
             if not columns:
                 raise ValueError("time_format needs time=, the column or columns that it describes")
-            return stamps.by_format(columns, pattern)
+            return stamps.by_format(columns, self.options.time_format)
         if not columns:
             return None
-        first = self.time_columns[0]
+        if set(clocks) == set(self.calendar.values()):
+            return from_calendar({name: rows.cells[k] for name, k in self.calendar.items()})
+        first = clocks[0]
         if self.table.kinds[first] == "number" and len(columns) == 1:
             cells = columns[0]
             mark = "," if "," in cells[len(cells) // 2] else "."
-            values = numbers(cells, self.decimal or mark)
+            values = numbers(cells, self.options.decimal or mark)
             return stamps.from_numbers(values, self.table.names(first), chosen=True)
         return stamps.from_text(columns)
 
     # Placing the values in time
 
-    def timeline(
-        self, position: int, rows: Rows, interval: float | None, hold: bool | None
-    ) -> Timeline:
+    def timeline(self, position: int, rows: Rows) -> Timeline:
         """One column's values in these rows, with the warnings about their cells and times."""
         values, doubts = self._values(position, rows)
         others = [k for k in self.free_columns() if k != position]
@@ -231,7 +223,7 @@ class ColumnReader:
             reason = "no column holds times in a known format"
             if unread_times:
                 reason = f"{unread_times[0]}. Or else"
-            line = untimed(values, interval, reason)
+            line = untimed(values, self.options.interval, reason)
         else:
             lost = np.flatnonzero(np.isfinite(values) & ~np.isfinite(rows.times.seconds))
             problem = "rows have no readable time, and are left out"
@@ -239,7 +231,7 @@ class ColumnReader:
             if self._has_alternating_devices(others, rows, values):
                 raise self._mixed_rows_error("the values alternate from row to row", others, rows)
             try:
-                line = timed(values, rows.times, interval, hold)
+                line = timed(values, rows.times, self.options.interval, self.options.hold)
             except RepeatedTimesError as error:
                 raise self._mixed_rows_error(str(error), others, rows) from None
 
@@ -254,7 +246,7 @@ class ColumnReader:
     def _values(self, position: int, rows: Rows) -> tuple[Floats, list[str]]:
         """A column as numbers, and the warning about cells that hold something else."""
         cells = rows.cells[position]
-        values = numbers(cells, self.decimal or decimal_mark(cells, self.table.delimiter))
+        values = numbers(cells, self.options.decimal or decimal_mark(cells, self.table.delimiter))
         if self._has_unit_column(position):
             _refuse_mixed_units(rows.cells[position + 1])
         without_value = np.isnan(values)

@@ -1,5 +1,6 @@
 """A table of many sites: a column for each, or a row for each site and time."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from rarevents._base import checks as check
 from rarevents._base.warnings import DataWarning, warn
-from rarevents._readers.table_layout import Table, frame_as_text
+from rarevents._readers.decoding import errors_about
+from rarevents._readers.table_layout import frame_as_text
 from rarevents._records.series import Series
 
-from .columns import Column, ColumnReader
+from .columns import ColumnReader
+from .options import Column, Options
 from .other_columns import names_devices
-from .reader import checked_options, series_of, text_of
+from .reader import series_of, text_of
 from .table_rows import Rows
 from .timeline import TooFewValuesError
 
@@ -101,24 +104,26 @@ def read_sites(
     >>> len(sites["north"].values)
     2000
     """
-    interval, codes = checked_options(interval, missing, decimal)
+    options = Options(
+        interval, time, time_format, hold, where, decimal, missing, sheet, drop_suspect
+    ).checked()
     chosen = _as_list(column)
-    if isinstance(path, pd.DataFrame):
+    if isinstance(path, str | os.PathLike):
+        source = path
+        text = text_of(path, options, chosen, site)
+    elif isinstance(path, pd.DataFrame):
         source = "the table"
         text = frame_as_text(path)
     else:
-        source = path
-        text = text_of(path, sheet, [chosen, site, time, where])
+        raise ValueError(f"path must be a file or a DataFrame, but has type {type(path).__name__}")
     found = {}
     doubts = []
-    try:
-        reader = ColumnReader(Table(text, decimal), chosen, time, where or {}, decimal)
+    with errors_about(source):
+        reader = ColumnReader(text, chosen, options)
         del text  # frees its memory
-        for name, position, rows in _sites(reader, site, time_format):
+        for name, position, rows in _sites(reader, site):
             try:
-                line = reader.timeline(position, rows, interval, hold)
-                series, own_doubts = series_of(line, name, codes, hold, drop_suspect)
-                found[name] = series
+                found[name], own_doubts = series_of(reader.timeline(position, rows), name, options)
                 doubts += [(name, doubt) for doubt in own_doubts]
             except TooFewValuesError:
                 doubts.append((name, "left out, since there are fewer than two valid values"))
@@ -126,8 +131,6 @@ def read_sites(
                 raise ValueError(f"site {name[:40]!r}: {error}") from None
         if not found:
             raise ValueError("no site has two valid values")
-    except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
     _warn_once_each(doubts)
     return found
 
@@ -138,12 +141,10 @@ def _as_list(column: Column | Sequence[Column] | None) -> list[Column]:
     return list(column or [])
 
 
-def _sites(
-    reader: ColumnReader, site: Column | None, pattern: str | None
-) -> Iterator[tuple[str, int, Rows]]:
+def _sites(reader: ColumnReader, site: Column | None) -> Iterator[tuple[str, int, Rows]]:
     """The name of each site, the column of its values, and its rows."""
     table = reader.table
-    rows = reader.rows(list(range(table.width)), pattern)
+    rows = reader.rows(list(range(table.width)))
     site_column = _guessed_site_column(reader, rows) if site is None else table.find("site", site)
     if site_column is None:
         yield from _of_wide_table(reader, rows)

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.warnings import DataWarning, warn
-from rarevents._readers.decoding import read_text
-from rarevents._readers.table_layout import Table, frame_as_text
+from rarevents._readers.decoding import errors_about, read_text
+from rarevents._readers.table_layout import frame_as_text
 from rarevents._records.series import Series
 
 from . import timestamps as stamps
-from .columns import Column, ColumnReader
+from .columns import ColumnReader
 from .faults import screened, thinned
+from .options import Column, Options
 from .quality import doubts_of_increments, is_written_on_change, sentinels
 from .timeline import Timeline, TooFewValuesError, timed, untimed
 
@@ -109,59 +110,35 @@ def read_series(
     >>> series.name, series.interval, len(series.values)
     ('power (kW)', 2.0, 2000)
     """
-    interval, codes = checked_options(interval, missing, decimal)
-    if _is_path(path):
+    options = Options(
+        interval, time, time_format, hold, where, decimal, missing, sheet, drop_suspect
+    ).checked()
+    if isinstance(path, str | os.PathLike):
         source = path
-        data = text_of(path, sheet, [column, time, where])
+        data = text_of(path, options, column)
     else:
         source = "the table"
         data = _series_or_text(path)
 
     if isinstance(data, str):
-        try:
-            chosen = [] if column is None else [column]
-            reader = ColumnReader(Table(data, decimal), chosen, time, where or {}, decimal)
-            del data  # the text and the cells take most of the memory, so each is freed early
+        with errors_about(source):
+            reader = ColumnReader(data, [] if column is None else [column], options)
+            del data  # the text and the cells take most of the memory, so neither is kept
             position = reader.value_column()
             name = column if isinstance(column, str) else reader.table.name(position)
-            rows = reader.rows([position], time_format)
-            line = reader.timeline(position, rows, interval, hold)
-            del rows
-            series, doubts = series_of(line, name, codes, hold, drop_suspect)
-        except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
+            line = reader.timeline(position, reader.rows([position]))
+            series, doubts = series_of(line, name, options)
     else:
-        times = None if time is False else _times_of_index(data.index)
-        if times is None:
-            line = untimed(data.to_numpy(), interval, "the values come without times")
-        else:
-            line = timed(data.to_numpy(), times, interval, hold)
         name = "" if data.name is None else str(data.name)
-        series, doubts = series_of(line, name, codes, hold, drop_suspect)
+        series, doubts = series_of(_timeline_of(data, options), name, options)
     warn(DataWarning, *doubts)
     return series
 
 
-def checked_options(
-    interval: float | None, missing: ArrayLike, decimal: str | None
-) -> tuple[float | None, Floats]:
-    """The interval, and the codes for a missing value."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", but is {decimal!r}')
-    if interval is not None:
-        interval = check.positive("interval", interval)
-    return interval, check.vector("missing", missing)
-
-
-def text_of(path: Any, sheet: str | None, wanted: list[Any]) -> str:
-    """The table in a file. `wanted` holds the options that name columns."""
-    if not _is_path(path):
-        raise ValueError(f"path must be a file or a DataFrame, but has type {type(path).__name__}")
-    return read_text(path, sheet, "name the one to read with sheet=", wanted)
-
-
-def _is_path(path: Any) -> bool:
-    return isinstance(path, str | os.PathLike)
+def text_of(path: str | os.PathLike[str], options: Options, *columns: Any) -> str:
+    """The table in a file. The names in `columns` and in the options help to tell its encoding."""
+    names = [*columns, options.time, options.where]
+    return read_text(path, options.sheet, "name the one to read with sheet=", names)
 
 
 def _series_or_text(data: Any) -> Any:
@@ -184,6 +161,13 @@ def _series_or_text(data: Any) -> Any:
     return frame_as_text(series.to_frame("value"))
 
 
+def _timeline_of(data: pd.Series, options: Options) -> Timeline:
+    times = None if options.time is False else _times_of_index(data.index)
+    if times is None:
+        return untimed(data.to_numpy(), options.interval, "the values come without times")
+    return timed(data.to_numpy(), times, options.interval, options.hold)
+
+
 def _times_of_index(index: Any) -> stamps.Times | None:
     """The times that the index of a pandas Series gives; None if it only counts the rows."""
     if index.dtype.kind == "M":  # dates
@@ -197,26 +181,21 @@ def _times_of_index(index: Any) -> stamps.Times | None:
     return None
 
 
-def series_of(
-    line: Timeline,
-    name: str,
-    codes: Floats,
-    hold: bool | None,
-    drop: bool | None,
-) -> tuple[Series, list[str]]:
+def series_of(line: Timeline, name: str, options: Options) -> tuple[Series, list[str]]:
     """The valid values, and all warnings for the user."""
-    valid, notes = _valid_values(line, codes)
+    valid, notes = _valid_values(line, options.missing)
     if valid.sum() < 2:
         reasons = ["there are fewer than two valid values", *line.doubts, *notes]
         raise TooFewValuesError(". ".join(reasons))
 
+    drop = options.drop_suspect
     all_valid = line.only(valid)
     screening = screened(all_valid, drop)
     notes += screening.notes
     doubts = [*line.doubts, *screening.doubts]
     kept = screening.line if drop else all_valid
     missing = len(line.values) - len(kept.values)
-    if not hold:  # held values repeat by design
+    if not options.hold:  # held values repeat by design
         thinning = thinned(kept, drop)
         kept = thinning.line
         notes += thinning.notes
@@ -225,7 +204,7 @@ def series_of(
     # Leave out the faults that have been named, so that they are not found again as spikes.
     without_faults = kept if drop else screening.line
     doubts += doubts_of_increments(without_faults.values, without_faults.adjacent())
-    if hold is None:
+    if options.hold is None:
         finite = np.isfinite(line.values)
         if is_written_on_change(line.values[finite], line.slots[finite]):
             doubts.append(_WRITTEN_ON_CHANGE)
