@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._base.warnings import DataWarning, warn
 from rarevents._paper.model.circuits import ParallelCircuits
@@ -168,7 +167,7 @@ def _merge_series_capacitors(case: Case) -> np.ndarray:
     case.shift = shift
     case.rating = rating
     if merged.any():
-        names = check.listing(case.labels[k] for k in np.flatnonzero(merged))
+        names = case.bus_names(np.flatnonzero(merged))
         case.notes.append(f"series capacitors are merged with their lines, without buses {names}")
     return merged
 
@@ -251,7 +250,7 @@ def _main_island(case: Case, coupling: sparse.csr_array, merged: np.ndarray) -> 
     powered = power_of_island[island] > 0
 
     def described(buses: np.ndarray) -> str:
-        names = check.listing(case.labels[k] for k in np.flatnonzero(buses))
+        names = case.bus_names(np.flatnonzero(buses))
         return f"{names}, with {case.load[buses].sum():.3g} p.u. of load"
 
     without_power = ~keep & ~powered & ~merged

@@ -49,6 +49,14 @@ class Case:
             raise ValueError(message) from None
         return np.array(found, int).reshape(np.shape(names))
 
+    def tell(self, note: str, warns: bool) -> None:
+        told = self.doubts if warns else self.notes
+        told.append(note)
+
+    def bus_names(self, positions: Any) -> str:
+        """The first few of these buses, for a message."""
+        return check.listing(self.labels[k] for k in positions)
+
     def line_names(self, ends: Any) -> str:
         """The first few of these lines, for a message."""
         return check.listing(line_names(self.labels, ends), 4)

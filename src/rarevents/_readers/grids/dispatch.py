@@ -1,10 +1,11 @@
 """The generation that meets the demand of a grid without losses."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 from rarevents._paper.model.power_flow import incidence_of
 
@@ -24,12 +25,12 @@ def balanced(case: Case, keep: np.ndarray) -> Floats:
     surplus = power.sum()
     slack = [bus for bus in case.slack if keep[bus]]
 
-    flow = _LinearFlow(case, keep)
     reference = slack[0] if slack else int(keep.argmax())
-    _note_phase_shifters(case, flow, reference, power)
+    case.doubts += _doubts_of_phase_shifters(case, keep, reference, power)
 
     if len(slack) > 1:
-        added = flow.injections(slack, power) - power
+        flows = _linear_flows(case, keep, slack, power)
+        added = incidence_of(case.ends, len(keep)).T @ flows - power
         return _balanced_by_slack(case, keep, slack, generation, surplus, added)
     if abs(surplus) <= _BALANCE_TOLERANCE * abs(demand.sum()):
         return generation
@@ -54,7 +55,7 @@ def _balanced_by_slack(
     limit: Floats | float = np.inf
     if case.max_generation is not None:
         limit = np.maximum(case.max_generation * keep, generation)
-    names = check.listing(case.labels[bus] for bus in slack)
+    names = case.bus_names(slack)
     shortfall = -surplus
     note = f"slack bus {names} makes up the balance with {shortfall:.4g} p.u."
 
@@ -80,50 +81,41 @@ def _balanced_by_scaling(case: Case, generation: Floats, surplus: float) -> Floa
         raise ValueError(f"power cannot be balanced: it sums to {surplus:.4g} p.u.")
     factor = 1 - surplus / producing.sum()
     note = f"generation is scaled by {factor:.4g} to spread the losses of {surplus:.4g} p.u."
-    if _LOWEST_FACTOR_FOR_LOSSES < factor < 1:
-        case.notes.append(note)
-    else:
-        case.doubts.append(note)
+    explained_by_losses = _LOWEST_FACTOR_FOR_LOSSES < factor < 1
+    case.tell(note, warns=not explained_by_losses)
     return generation - (1 - factor) * producing
 
 
-class _LinearFlow:
-    """The linear power flow among the buses that are kept, with the phase shifts of the case."""
+def _linear_flows(case: Case, keep: np.ndarray, held: list[int], power: Floats) -> Floats:
+    """On each line among the buses that are kept, if those in `held` keep their angles.
 
-    def __init__(self, case: Case, keep: np.ndarray) -> None:
-        self.case = case
-        self.keep = keep
-        self.incidence = incidence_of(case.ends, len(keep))
-        self.coupling = case.coupling * keep[case.ends[:, 0]]
-        weighted = self.incidence.multiply(self.coupling[:, None])
-        self.laplacian = sparse.csr_array(self.incidence.T @ weighted)
-
-    def line_flows(self, held: list[int], power: Floats) -> Floats:
-        """The flow on each line, if the buses in `held` keep their angles."""
-        size = len(self.keep)
-        angle = np.zeros(size)
-        angle[held] = [self.case.slack.get(bus, 0.0) for bus in held]
-        free = self.keep & ~np.isin(np.arange(size), held)
-        from_shifts = self.incidence.T @ (self.coupling * self.case.shift)
-        right_side = power + from_shifts - self.laplacian @ angle
-        angle[free] = spsolve(self.laplacian[free][:, free], right_side[free])
-        return self.coupling * (self.incidence @ angle - self.case.shift)
-
-    def injections(self, held: list[int], power: Floats) -> Floats:
-        """The power that each bus feeds into these flows."""
-        return self.incidence.T @ self.line_flows(held, power)
+    The grid's `Network` cannot give them: it joins parallel circuits, and has no phase shifts.
+    """
+    size = len(keep)
+    incidence = incidence_of(case.ends, size)
+    coupling = case.coupling * keep[case.ends[:, 0]]
+    laplacian = sparse.csr_array(incidence.T @ incidence.multiply(coupling[:, None]))
+    angle = np.zeros(size)
+    angle[held] = [case.slack.get(bus, 0.0) for bus in held]
+    free = keep & ~np.isin(np.arange(size), held)
+    from_shifts = incidence.T @ (coupling * case.shift)
+    right_side = power + from_shifts - laplacian @ angle
+    angle[free] = spsolve(laplacian[free][:, free], right_side[free])
+    return coupling * (incidence @ angle - case.shift)
 
 
-def _note_phase_shifters(case: Case, flow: _LinearFlow, reference: int, power: Floats) -> None:
+def _doubts_of_phase_shifters(
+    case: Case, keep: np.ndarray, reference: int, power: Floats
+) -> Iterator[str]:
     """A shift that drives no flow round a loop, such as a vector group's, only turns the angles."""
     if not np.any(case.shift):
         return
-    loop_flows = flow.line_flows([reference], 0 * power)
+    loop_flows = _linear_flows(case, keep, [reference], 0 * power)
     has_loop_flow = np.abs(loop_flows) > _LOOP_FLOW_TOLERANCE * np.abs(power).max()
     shifters = has_loop_flow & (case.shift != 0)
     if shifters.any():
         largest = np.degrees(np.abs(case.shift * shifters).max())
-        case.doubts.append(
+        yield (
             "phase shifters are taken as plain lines, which changes the flows: shifts of up "
             f"to {largest:.3g}° on {case.line_names(case.ends[shifters])}"
         )

@@ -3,6 +3,7 @@
 import io
 import re
 import zlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,7 +150,7 @@ def from_matpower(tables: Tables) -> Case:
     _add_lines(case, tables, connected, base)
     if tables.get("dcline") is not None:
         _add_dc_lines(case, tables, connected, base)
-    _note_unused_fields(case, tables, also_used=_DYNAMICS if has_dynamics else [])
+    case.doubts += _doubts_of_unused_fields(tables, also_used=_DYNAMICS if has_dynamics else [])
     return case
 
 
@@ -209,7 +210,7 @@ def _add_slack(case: Case, tables: Tables, generators: _InService, bus_type: Flo
         regulating = np.intersect1d(np.flatnonzero(bus_type == REGULATING_BUS), generators.buses)
         slack = regulating[:1]
         if len(declared):
-            names = check.listing(case.labels[k] for k in declared)
+            names = case.bus_names(declared)
             case.doubts.append(f"slack bus {names} has no generator in service, so others stand in")
     angle = np.radians(_optional_column(tables, "bus", VA, 0))
     case.slack = {int(bus): float(angle[bus]) for bus in slack}
@@ -257,11 +258,9 @@ def _add_dc_lines(case: Case, tables: Tables, connected: np.ndarray, base: float
         case.doubts.append(f"DC lines are fixed injections: {case.line_names(lines.buses)}")
 
 
-def _note_unused_fields(case: Case, tables: Tables, also_used: list[str]) -> None:
+def _doubts_of_unused_fields(tables: Tables, also_used: list[str]) -> Iterator[str]:
     unknown = [name for name in tables if not _KNOWN_FIELD.fullmatch(name)]
     unused = [name for name in unknown if name not in also_used]
     filled = [name for name in unused if tables[name] is not None and np.size(tables[name])]
     if filled:
-        case.doubts.append(
-            f"unused fields may carry power or machine data: {check.listing(filled)}"
-        )
+        yield f"unused fields may carry power or machine data: {check.listing(filled)}"

@@ -106,10 +106,7 @@ def _add_notes(case: Case, network: Any, isolated: Any, limited_count: int) -> N
     if len(isolated):
         note = f"isolated buses are dropped, with all at them: {check.listing(isolated)}"
         has_power = any(network[kind].bus.isin(isolated).any() for kind in ("load", "gen", "sgen"))
-        if has_power:
-            case.doubts.append(note)
-        else:
-            case.notes.append(note)
+        case.tell(note, warns=has_power)
     if limited_count:
         case.notes.append(
             f"max_loading_percent scales the ratings of {limited_count:,} of the branches"

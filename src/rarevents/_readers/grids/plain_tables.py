@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -175,9 +176,9 @@ def from_tables(node_source: Any, line_source: Any) -> Case:
     generating = power > 0
     case.inertia = _node_dynamics(case, nodes, "inertia", names, generating)
     case.damping = _node_dynamics(case, nodes, "damping", names, generating)
-    _note_mixed_units(case, power)
-    _note_unused_columns(case, nodes)
-    _note_unused_columns(case, lines)
+    case.doubts += _doubts_of_mixed_units(case, power)
+    case.doubts += _doubts_of_unused_columns(nodes)
+    case.doubts += _doubts_of_unused_columns(lines)
     return case
 
 
@@ -273,10 +274,7 @@ def _note_possible_ratings(case: Case, lines: _Columns) -> None:
         f"no line has a rating. If column {lines.table.describe(likely or unused)} holds them, "
         "call it rating, and give it in the unit of the power"
     )
-    if likely:
-        case.doubts.append(note)
-    else:
-        case.notes.append(note)
+    case.tell(note, warns=bool(likely))
 
 
 def _node_dynamics(
@@ -295,17 +293,15 @@ def _node_dynamics(
     return values
 
 
-def _note_mixed_units(case: Case, power: Floats) -> None:
+def _doubts_of_mixed_units(case: Case, power: Floats) -> Iterator[str]:
     coupling_at_node = np.bincount(case.ends.ravel(), np.abs(case.coupling).repeat(2), len(power))
     overloaded = np.abs(power) > _POWER_OVER_COUPLING * coupling_at_node
     if np.any(overloaded & (coupling_at_node > 0)):
-        case.doubts.append(
-            "the lines carry far less than the power; is all in per unit, not ohms or MW?"
-        )
+        yield "the lines carry far less than the power; is all in per unit, not ohms or MW?"
 
 
-def _note_unused_columns(case: Case, columns: _Columns) -> None:
+def _doubts_of_unused_columns(columns: _Columns) -> Iterator[str]:
     table = columns.table
     important = [k for k in columns.unused_numbers() if _IMPORTANT_HEADING.search(table.name(k))]
     if important:
-        case.doubts.append(f"{columns.path}: column {table.describe(important)} is not used")
+        yield f"{columns.path}: column {table.describe(important)} is not used"

@@ -1,6 +1,7 @@
 """Codes for missing values in a measured series, and signs that its cumulants would be wrong."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -64,24 +65,22 @@ def _far_outside(code: float, low: float, high: float) -> bool:
     return distance > needed or code < _FAR_BELOW * min(low, 0)
 
 
-def doubts_of_increments(values: Floats, adjacent: np.ndarray) -> list[str]:
+def doubts_of_increments(values: Floats, adjacent: np.ndarray) -> Iterator[str]:
     """Reasons to distrust the increments; `adjacent` marks the steps that span no gap."""
     changes = np.diff(values)
     steps = changes[adjacent]
-    doubts = []
     spike = _lone_spike(np.where(adjacent, changes, 0.0))
     if spike is not None:
-        doubts.append(
+        yield (
             f"value {spike:,} is a lone spike, {values[spike]:g} after {values[spike - 1]:g}, and "
             "would rule the higher cumulants. Pass it as missing= if it is a fault"
         )
     if is_counter(steps):
-        doubts.append("the values only rise, like an energy counter; power is its rate of change")
+        yield "the values only rise, like an energy counter; power is its rate of change"
     if len(steps) and not steps.any():
-        doubts.append("the values never change: the sensor may be frozen")
+        yield "the values never change: the sensor may be frozen"
     if len(steps) < _FEWEST_INCREMENTS:
-        doubts.append(f"{len(steps):,} increments are too few for cumulants, which need thousands")
-    return doubts
+        yield f"{len(steps):,} increments are too few for cumulants, which need thousands"
 
 
 def is_counter(steps: Floats) -> bool:
@@ -107,17 +106,22 @@ def _lone_spike(changes: Floats) -> int | None:
     return highest + 1
 
 
-def is_written_on_change(values: Floats, slots: Ints) -> bool:
-    """The signs: many short gaps, over which little changes, and hardly a repeated value."""
+def doubts_of_gaps(values: Floats, slots: Ints) -> Iterator[str]:
+    """A log that writes only on a change has many short and calm gaps, and hardly a repeat."""
     steps = np.diff(slots)
     changes = np.abs(np.diff(values))
     short_gap = (steps > 1) & (steps <= _LONGEST_SHORT_GAP)
     if short_gap.sum() < max(_FEWEST_SHORT_GAPS, _LEAST_SHORT_GAP_SHARE * len(steps)):
-        return False
+        return
     ordinary = changes[steps == 1]
     if np.sum(ordinary == 0) >= _MOST_REPEATS_PER_GAP * short_gap.sum():
-        return False
+        return
     # A random walk moves by the square root of the time.
     change_over_gaps = np.mean(changes[short_gap] / np.sqrt(steps[short_gap]))
     calm_change = _CALM_GAP * ordinary.sum() / max(len(ordinary), 1)
-    return bool(change_over_gaps < calm_change)
+    if change_over_gaps < calm_change:
+        yield (
+            "rows seem to be written only when the value changes, so that the calm increments are "
+            "lost; pass hold=True to hold each value until the next row, or hold=False for real "
+            "gaps"
+        )

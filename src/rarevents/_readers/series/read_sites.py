@@ -131,7 +131,7 @@ def read_sites(
                 raise ValueError(f"site {name[:40]!r}: {error}") from None
         if not found:
             raise ValueError("no site has two valid values")
-    _warn_once_each(doubts)
+    warn(DataWarning, *_one_of_each_kind(doubts))
     return found
 
 
@@ -218,7 +218,7 @@ def _guessed_site_column(reader: ColumnReader, rows: Rows) -> int | None:
     return None
 
 
-def _warn_once_each(doubts: list[tuple[str, str]]) -> None:
+def _one_of_each_kind(doubts: list[tuple[str, str]]) -> Iterator[str]:
     """One warning for each kind of problem, with the text of the first site that has it."""
     by_wording: dict[str, list[tuple[str, str]]] = {}
     for name, doubt in doubts:
@@ -227,13 +227,12 @@ def _warn_once_each(doubts: list[tuple[str, str]]) -> None:
         names = [repr(name[:40]) for name, _ in group]
         texts = [doubt for _, doubt in group]
         if len(set(texts)) == 1:
-            message = f"{check.listing(names)}: {texts[0]}"
+            yield f"{check.listing(names)}: {texts[0]}"
         else:
-            message = (
+            yield (
                 f"{names[0]}: {texts[0]}. The same problem occurs at {check.listing(names[1:])}; "
                 "print a site's series for its own figures"
             )
-        warn(DataWarning, message)
 
 
 def _wording(doubt: str) -> str:

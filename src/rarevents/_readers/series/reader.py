@@ -19,13 +19,8 @@ from . import timestamps as stamps
 from .columns import ColumnReader
 from .faults import screened, thinned
 from .options import Column, Options
-from .quality import doubts_of_increments, is_written_on_change, sentinels
+from .quality import doubts_of_gaps, doubts_of_increments, sentinels
 from .timeline import Timeline, TooFewValuesError, timed, untimed
-
-_WRITTEN_ON_CHANGE = (
-    "rows seem to be written only when the value changes, so that the calm increments are "
-    "lost; pass hold=True to hold each value until the next row, or hold=False for real gaps"
-)
 
 
 def read_series(
@@ -206,8 +201,7 @@ def series_of(line: Timeline, name: str, options: Options) -> tuple[Series, list
     doubts += doubts_of_increments(without_faults.values, without_faults.adjacent())
     if options.hold is None:
         finite = np.isfinite(line.values)
-        if is_written_on_change(line.values[finite], line.slots[finite]):
-            doubts.append(_WRITTEN_ON_CHANGE)
+        doubts += doubts_of_gaps(line.values[finite], line.slots[finite])
 
     start = None
     if line.dated and line.clock is not None:
