@@ -1,7 +1,5 @@
 """Times that are spread over columns of numbers: year, month, day, and a clock or a period."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -22,7 +20,7 @@ def calendar_columns(table: Table) -> dict[str, int]:
     found = {}
     for position in range(table.width):
         heading = table.name(position).strip().lower()
-        singular = re.sub(r"s$", "", heading)
+        singular = heading.removesuffix("s")
         if table.kinds[position] == "number" and singular in _ALL_PARTS:
             found[singular] = position
     if "hour" in found:

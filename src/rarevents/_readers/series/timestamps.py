@@ -139,7 +139,7 @@ def _clock_and_offset(text: str) -> tuple[float, float]:
         hours %= 12
         if half_of_day in "pP":
             hours += 12
-    seconds = float(3600 * hours + 60 * int(minute))
+    seconds = HOUR * hours + 60 * int(minute)
     if second:
         seconds += float(second.replace(",", "."))
     may_be_minutes_and_seconds = seconds > DAY and not second  # such as 45:30

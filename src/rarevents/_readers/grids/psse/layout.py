@@ -64,7 +64,7 @@ def section_named(remark: str) -> str | None:
     return None
 
 
-def record_layout(section: str, version: int, windings: int = 2) -> list[Places]:
+def record_layout(section: str, version: int, windings: int) -> list[Places]:
     """For each line of a record, the places of the fields that we need."""
     if section == "transformer":
         return _transformer(version, windings)

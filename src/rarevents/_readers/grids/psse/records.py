@@ -26,8 +26,8 @@ _REMARK = re.compile(r"\s*+(@!|/|$)")
 _FIRST_LINE = re.compile(r"\s*+[01][\s,]++[\d.]++\s*+([,/]|\d\d\b|$)")
 # "0", or "0 / END OF BUS DATA"
 _END_OF_SECTION = re.compile(r"\s*+0(?![^\s,/])")
-# "Q", or DOS's Ctrl-Z
-_END_OF_FILE = re.compile(r"\s*+[Qq]\s*+(/|$)|\x1a")
+# "Q", or "Q / END OF DATA"
+_END_OF_FILE = re.compile(r"\s*+[Qq]\s*+(/|$)")
 
 
 class Record(NamedTuple):
@@ -140,9 +140,8 @@ def _from_text(text: str) -> Sections:
     body = [line for line in lines[first + 3 :] if not _REMARK.match(line.text)]
     if not body:
         raise ValueError("the file ends after its title")
-    version = _version(header, body[0])
-    found = _sections(body, version)
-    found["caseid"] = [Record(header.place, header.fields | {"rev": version})]
+    found = _sections(body, _version(header, body[0]))
+    found["caseid"] = [header]
     return found
 
 
