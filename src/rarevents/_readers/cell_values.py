@@ -12,10 +12,6 @@ Cells = list[str] | np.ndarray
 
 # A cell with more characters is text. This keeps the patterns below away from very long cells.
 LONGEST_VALUE = 80
-# About this many cells of a column are enough to find its decimal mark.
-_SAMPLE_SIZE = 20_000
-# If a column has whole numbers this many times larger than 1.234, the mark may group thousands.
-_MUCH_LARGER = 2
 
 # Such as "", "--", "NaN", "n/a", "null" and a spreadsheet's "#DIV/0!"
 _MISSING = re.compile(
@@ -87,7 +83,7 @@ def numbers(cells: Cells, decimal: str) -> Floats:
 
 def decimal_mark(cells: Cells, delimiter: str) -> str:
     """The decimal mark of a column. Raises an error if 1,234 could be either of two numbers."""
-    step = max(1, len(cells) // _SAMPLE_SIZE)
+    step = max(1, len(cells) // 20_000)  # about so many cells are enough to find the mark
     sample = [cell.strip() for cell in cells[::step] if kind(cell) == "number"]
     marked = [cell for cell in sample if "," in cell or "." in cell]
     readable_with_point = np.isfinite(numbers(marked, ".")).sum()
@@ -102,7 +98,8 @@ def decimal_mark(cells: Cells, delimiter: str) -> str:
     unmarked = [cell for cell in sample if mark not in cell]
     whole = np.abs(numbers(unmarked, mark))
     largest_marked = np.abs(numbers(marked, mark)).max()
-    whole_are_larger = whole.max(initial=0) > _MUCH_LARGER * largest_marked
+    # Beside whole numbers that are much larger than 1.234, the mark may group thousands.
+    whole_are_larger = whole.max(initial=0) > 2 * largest_marked
     comma_without_evidence = mark == "," and delimiter != ";" and not whole.any()
     if whole_are_larger or comma_without_evidence:
         raise ValueError(

@@ -15,17 +15,7 @@ from rarevents._base import checks as check
 
 MOST_BYTES = 500_000_000  # after unpacking; guards against a file that would fill the memory
 CHUNK_BYTES = 1 << 24  # unpacked at a time while the size is counted
-_WORKBOOK_COST = 5  # a workbook is slower to read than text, so its limit is this much lower
-_BYTES_PER_PARQUET_CELL = 10  # to estimate the size of the text before any of it is read
-_PARQUET_BATCH_ROWS = 1000  # converted between two checks of the size
 
-# Only the start of a file is searched for each of these. The lengths are in bytes or characters.
-_SAMPLE_FOR_NUMBERS = 50_000
-_SAMPLE_FOR_CONTROL_CHARACTERS = 2000
-_SAMPLE_FOR_UTF_16 = 2000
-_SAMPLE_FOR_CODE_PAGE = 100_000
-# In UTF-16, every second byte of Latin text is zero. An excess of this share of all bytes shows it.
-_UTF_16_ZEROS = 0.25
 
 # The first bytes of each kind of file
 ZIP_SIGNATURE = b"PK\x03\x04"
@@ -93,7 +83,7 @@ def read_text(
     if content.startswith(ZIP_SIGNATURE):
         content = _table_in_archive(path, content, sheet, advice)
     text = decoded(content, names)
-    if _CONTROL_CHARACTER.search(text[:_SAMPLE_FOR_CONTROL_CHARACTERS]):
+    if _CONTROL_CHARACTER.search(text[:2000]):  # the start is enough
         raise ValueError(f"{path} is neither text nor an .xlsx workbook; save it as CSV or .xlsx")
     return text
 
@@ -117,7 +107,7 @@ def _table_in_archive(
 
 
 def _holds_numbers(table: bytes) -> bool:
-    return len(_NUMBER.findall(table[:_SAMPLE_FOR_NUMBERS])) > 1
+    return len(_NUMBER.findall(table[:50_000])) > 1  # the start is enough
 
 
 def _unzipped(path: str | os.PathLike[str], archive: zipfile.ZipFile) -> dict[str, bytes]:
@@ -127,7 +117,7 @@ def _unzipped(path: str | os.PathLike[str], archive: zipfile.ZipFile) -> dict[st
     if is_workbook:
         from .workbook import sheets_as_text
 
-        check_size(path, size, cost=_WORKBOOK_COST)
+        check_size(path, size, cost=5)  # a workbook is slower to read than text
         return sheets_as_text(path, archive)
     check_size(path, size)
     names = [name for name in archive.namelist() if not _NOT_A_TABLE.search(name)]
@@ -141,10 +131,10 @@ def _parquet_as_text(path: str | os.PathLike[str], content: bytes) -> str:
         raise ValueError(f"{path} is a Parquet file, which needs `pip install pyarrow`") from None
     file = ParquetFile(io.BytesIO(content))
     cell_count = file.metadata.num_rows * file.metadata.num_columns
-    check_size(path, _BYTES_PER_PARQUET_CELL * cell_count)
+    check_size(path, 10 * cell_count)  # bytes of text, estimated before any is read
     parts: list[str] = []
     size = 0
-    for batch in file.iter_batches(_PARQUET_BATCH_ROWS):
+    for batch in file.iter_batches(1000):  # rows between two checks of the size
         size += batch.nbytes
         check_size(path, size)
         frame = batch.to_pandas(ignore_metadata=True)
@@ -172,10 +162,11 @@ def _utf_16_or_32(content: bytes) -> str | None:
     for encoding, marks in _BYTE_ORDER_MARKS.items():
         if content.startswith(marks):
             return encoding
-    sample = content[:_SAMPLE_FOR_UTF_16]
+    sample = content[:2000]  # the start is enough
     even_zeros = sample[0::2].count(0)
     odd_zeros = sample[1::2].count(0)
-    if abs(even_zeros - odd_zeros) > _UTF_16_ZEROS * len(sample):
+    # In UTF-16, every second byte of Latin text is zero.
+    if abs(even_zeros - odd_zeros) > 0.25 * len(sample):
         return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
@@ -184,7 +175,7 @@ def _code_page(content: bytes, names: Iterable[object]) -> str:
     """The one in which the expected names appear, or a guess. It affects names, never numbers."""
     from charset_normalizer import from_bytes
 
-    lines = content[:_SAMPLE_FOR_CODE_PAGE].splitlines()
+    lines = content[:100_000].splitlines()  # the start is enough
     sample = b"\n".join(line for line in lines if not line.isascii())
     expected = " ".join(map(str, names)).casefold()
     non_ascii_parts = re.findall(r"[^\0-\x7f\s]+", expected)

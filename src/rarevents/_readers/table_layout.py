@@ -21,13 +21,6 @@ _FEWEST_PROBE_LINES = 20
 # Limits against a file that would take very long to read
 _LONGEST_LINE = 1_000_000  # characters
 _MOST_COLUMNS = 16_384  # as in a spreadsheet
-# Each delimiter is tried on this many lines, and the cells of the first few are looked at.
-_LINES_TO_SPLIT = 200
-_ROWS_TO_SCORE = 20
-# In a smaller table, a first row of ordinary values could look like a heading of numeric codes.
-_FEWEST_ROWS_UNDER_CODES = 20
-_FEWEST_COLUMNS_OF_CODES = 4
-_MOST_COLUMNS_LISTED = 20  # in a message
 
 _SPACES = " "  # as a delimiter, it stands for any run of spaces and tabs
 _DELIMITERS = ["\t", ";", "|", ",", _SPACES]  # of two that fit equally well, the earlier one counts
@@ -179,7 +172,7 @@ class Table:
                 descriptions.append(f"{position} {name[:40]!r}")
             else:
                 descriptions.append(str(position))
-        return check.listing(descriptions, _MOST_COLUMNS_LISTED)
+        return check.listing(descriptions, most=20)
 
     def find(self, argument: str, column: str | int) -> int:
         """The position of a column given by position or by name, whatever its case and spacing."""
@@ -319,7 +312,7 @@ def _guessed_delimiter(lines: list[str], decimal: str | None) -> str:
     """Of the usual delimiters that split most rows, the one that leaves most numbers and times."""
     with_digits = [line for line in lines if re.search(r"\d", line)]
     second_half = with_digits[len(with_digits) // 2 :]
-    late_lines = second_half[-_LINES_TO_SPLIT:]
+    late_lines = second_half[-200:]  # each delimiter is tried on these
     if not late_lines:
         return _NO_DELIMITER
     each_line_is_a_value = all(kind(line) != "text" for line in late_lines)
@@ -339,7 +332,8 @@ def _score(delimiter: str, lines: list[str]) -> tuple[bool, int]:
     if lines_with_it <= len(lines) / 2:
         return False, 0
     rows = [_split(line, delimiter) for line in lines]
-    cells = [cell.strip() for row in rows[:_ROWS_TO_SCORE] for cell in row]
+    # The cells of the first few rows are enough for the score.
+    cells = [cell.strip() for row in rows[:20] for cell in row]
     if delimiter == "," and any(_TWO_VALUES.search(cell[:LONGEST_VALUE]) for cell in cells):
         return True, -2  # the commas are decimal marks, so even spaces are better
     splits_most_rows = sum(len(row) > 1 for row in rows) > len(rows) / 2
@@ -375,7 +369,8 @@ def _is_one_column(lines: list[str], late_lines: list[str], decimal: str | None)
 
 def _starts_with_codes(rows: np.ndarray) -> bool:
     """Whether a first row of numbers is a heading of codes: most lie far outside their columns."""
-    if len(rows) < _FEWEST_ROWS_UNDER_CODES or rows.shape[1] < _FEWEST_COLUMNS_OF_CODES:
+    # In a smaller table, a first row of ordinary values could look like such a heading.
+    if len(rows) < 20 or rows.shape[1] < 4:
         return False
     table = np.ma.masked_invalid([numbers(row, ".") for row in rows])
     low = table[1:].min(axis=0)

@@ -17,16 +17,6 @@ from .dispatch import balanced
 
 DEFAULT_FREQUENCY = 60.0
 
-# A rating of this many MVA or more looks like a placeholder for "no limit".
-_LARGE_PLACEHOLDER = 9000.0
-# It is taken as one only if it exceeds the line's coupling, or this many times all load.
-_UNREACHABLE_LOAD_FACTOR = 10
-_RATING_DECIMALS = 6  # a rating is rounded to these, since dividing by the base may have changed it
-# A tie that replaces a line of zero or negative reactance is this many times the strongest line.
-_TIE_STRENGTH = 10
-# Of a bus's generation and load. Where they cancel, rounding must not look like an imbalance.
-_POWER_ROUNDING = 1e-14
-
 
 class Rules(NamedTuple):
     """The constants of the paper's Appendix A."""
@@ -50,7 +40,8 @@ def assemble(case: Case, rules: Rules) -> Grid:
     inertia = _inertia(case, rules, generation, frequency)
     damping = _damping(case, rules, generation, load, frequency)
     power = generation - load + case.transfer
-    power[np.abs(power) < _POWER_ROUNDING * (np.abs(generation) + np.abs(load))] = 0
+    # Where a bus's generation and load cancel, rounding must not look like an imbalance.
+    power[np.abs(power) < 1e-14 * (np.abs(generation) + np.abs(load))] = 0
     grid = Grid(
         power[keep],
         inertia[keep],
@@ -117,10 +108,13 @@ def _drop_false_ratings(case: Case) -> None:
     negative = np.sum(rating < 0)
     if negative:
         case.doubts.append(f"a negative rating is taken as none, on {negative:,} of the lines")
-    written = (rating * (case.base or 1)).round(_RATING_DECIMALS)  # as in the file
-    like_placeholder = (written >= _LARGE_PLACEHOLDER) | (np.floor(written) == PLACEHOLDER_RATING)
+    # As in the file. It is rounded, since dividing by the base may have changed it.
+    written = (rating * (case.base or 1)).round(6)
+    # A rating of so many MVA looks like a placeholder for "no limit".
+    like_placeholder = (written >= 9000.0) | (np.floor(written) == PLACEHOLDER_RATING)
     all_load = np.abs(case.load).sum()
-    unreachable = rating > np.minimum(np.abs(case.coupling), _UNREACHABLE_LOAD_FACTOR * all_load)
+    # But it is taken as one only if it exceeds the line's coupling, or ten times all load.
+    unreachable = rating > np.minimum(np.abs(case.coupling), 10 * all_load)
     placeholders = like_placeholder & unreachable
     if placeholders.any():
         case.notes.append(
@@ -198,7 +192,7 @@ def _coupling(case: Case) -> sparse.csr_array:
 
     size = len(case.labels)
     strongest = symmetric(case.ends, np.where(ordinary, case.coupling, 0), size).max()
-    stiff = _TIE_STRENGTH * strongest
+    stiff = 10 * strongest  # a tie must be stiffer than any line
     total = _sum_over_parallel(case, case.coupling)
     for name, total_is_unusable in [("zero", np.isinf(total)), ("negative", total < 0)]:
         ties = total_is_unusable & ~ordinary & (case.coupling != 0)

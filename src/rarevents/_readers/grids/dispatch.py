@@ -11,11 +11,6 @@ from rarevents._paper.model.power_flow import incidence_of
 
 from .case import Case
 
-_BALANCE_TOLERANCE = 1e-9  # of the demand; a smaller surplus is rounding
-_LIMIT_TOLERANCE = 1e-9  # per unit; rounding must not put a generator above its limit
-_LOWEST_FACTOR_FOR_LOSSES = 0.85  # scaling generation down further is more than losses can explain
-_LOOP_FLOW_TOLERANCE = 1e-6  # of the largest power; a smaller flow round a loop is rounding
-
 
 def balanced(case: Case, keep: np.ndarray) -> Floats:
     """At the buses that are kept. The slack buses act as in a power flow, within their limits."""
@@ -32,7 +27,7 @@ def balanced(case: Case, keep: np.ndarray) -> Floats:
         flows = _linear_flows(case, keep, slack, power)
         added = incidence_of(case.ends, len(keep)).T @ flows - power
         return _balanced_by_slack(case, keep, slack, generation, surplus, added)
-    if abs(surplus) <= _BALANCE_TOLERANCE * abs(demand.sum()):
+    if abs(surplus) <= 1e-9 * abs(demand.sum()):  # a smaller surplus is rounding
         return generation
     surplus_may_be_losses = 0 < surplus < generation.clip(min=0).sum()
     slack_is_larger_grid = case.max_generation is None
@@ -59,7 +54,8 @@ def _balanced_by_slack(
     shortfall = -surplus
     note = f"slack bus {names} makes up the balance with {shortfall:.4g} p.u."
 
-    passes_limit = np.any(new_generation > limit + _LIMIT_TOLERANCE)
+    # Rounding must not put a generator above its limit.
+    passes_limit = np.any(new_generation > limit + 1e-9)
     if not passes_limit:
         case.notes.append(note)
         return new_generation
@@ -81,7 +77,7 @@ def _balanced_by_scaling(case: Case, generation: Floats, surplus: float) -> Floa
         raise ValueError(f"power cannot be balanced: it sums to {surplus:.4g} p.u.")
     factor = 1 - surplus / producing.sum()
     note = f"generation is scaled by {factor:.4g} to spread the losses of {surplus:.4g} p.u."
-    explained_by_losses = _LOWEST_FACTOR_FOR_LOSSES < factor < 1
+    explained_by_losses = 0.85 < factor < 1  # losses cannot explain scaling down further
     case.tell(note, warns=not explained_by_losses)
     return generation - (1 - factor) * producing
 
@@ -111,7 +107,7 @@ def _doubts_of_phase_shifters(
     if not np.any(case.shift):
         return
     loop_flows = _linear_flows(case, keep, [reference], 0 * power)
-    has_loop_flow = np.abs(loop_flows) > _LOOP_FLOW_TOLERANCE * np.abs(power).max()
+    has_loop_flow = np.abs(loop_flows) > 1e-6 * np.abs(power).max()  # a smaller one is rounding
     shifters = has_loop_flow & (case.shift != 0)
     if shifters.any():
         largest = np.degrees(np.abs(case.shift * shifters).max())

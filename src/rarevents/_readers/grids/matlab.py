@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 
 # Limits against a file that would take very long to interpret, or fill the memory
-_MOST_CHARACTERS = 100_000_000
 _MOST_LINES = 2_000_000
 _MOST_STATEMENTS = 100_000  # and brackets
 _MOST_NESTED_BLOCKS = 50
 _MOST_CELLS = 50_000_000  # that all arithmetic together may produce
-_CELLS_PER_TOKEN = 100  # a token is slow to evaluate, so it counts as this many cells
 
 _CONTINUED = "\v"  # stands for a line break that `...` continues, so that lines can be counted
 # 'it''s' or "text". A quote directly after a value is a transpose, and starts no string.
@@ -50,8 +48,6 @@ _TOKEN = re.compile(
     r"|\S"
 )
 
-_BLOCK_WORDS = ("if", "for", "while", "switch", "try")
-_PRINTING_FUNCTIONS = ("disp", "fprintf", "warning")
 _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "acos": np.arccos, "abs": np.abs}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 # The operators by their rank, from the weakest to the strongest
@@ -108,7 +104,7 @@ def interpret(text: str) -> dict[str, Any]:
             break  # a local function runs only if it is called, and no call is followed
         elif word == "if":
             blocks.append(_state_of_branch(statement.removeprefix("if"), variables))
-        elif word in _BLOCK_WORDS:
+        elif word in ("for", "while", "switch", "try"):  # blocks that are not followed
             blocks.append("unknown")
             if word == "for" and state != "skipped":  # its counter becomes unknown
                 assignment = statement.removeprefix("for").strip(" (")
@@ -121,7 +117,7 @@ def interpret(text: str) -> dict[str, Any]:
         elif statement == "define_constants":
             for names, numbers in _INDICES.values():
                 variables.update(zip(names.split(), numbers, strict=False))
-        elif state != "skipped" and word not in _PRINTING_FUNCTIONS:
+        elif state != "skipped" and word not in ("disp", "fprintf", "warning"):  # these only print
             _apply(statement, line, variables, certain=state == "runs")
     if blocks:
         raise ValueError("a block is never closed by `end`; the file may be cut short")
@@ -169,7 +165,8 @@ def _state_after_else(state: str, statement: str, variables: _Variables) -> str:
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement with its first line, without comments, and with its strings emptied."""
-    if len(text) > _MOST_CHARACTERS or text.count("\n") > _MOST_LINES:
+    # A larger file would take very long to interpret.
+    if len(text) > 100_000_000 or text.count("\n") > _MOST_LINES:
         raise ValueError(f"the file has over {_MOST_LINES:,} lines or 100 MB; save it as .mat")
     text = re.sub(r"[^\S\n]+", " ", text)
     text = _without_block_comments(text)
@@ -278,7 +275,8 @@ class _Expression:
         self.tokens = _TOKEN.findall(text)[::-1]  # the next one is the last
         self.variables = variables
         self.line = line
-        variables.spend((len(self.tokens), _CELLS_PER_TOKEN))
+        # A token is slow to evaluate, so it counts as many cells.
+        variables.spend((len(self.tokens), 100))
 
     def take(self, expected: str | None = None) -> str:
         """Remove the next token and return it."""

@@ -15,9 +15,6 @@ from rarevents._readers.decoding import CHUNK_BYTES, MOST_BYTES, check_size
 from .case import Case
 from .matlab import Unknown
 
-_HDF5_COST = 5  # the size limit for an HDF5 file is this many times lower than that for text
-_UNLIMITED_OUTPUT = 1e9  # MW, for a generator without a Pmax
-
 # The columns of MATPOWER's tables, under its own names but counted from 0
 BUS_I = 0
 BUS_TYPE = 1
@@ -123,7 +120,7 @@ def hdf5_tables(content: bytes) -> Tables:
             datasets = {name: file[name] for name in ["bus", "gen", "branch", *_DYNAMICS]}
             # Each number will take at least the 8 bytes of a float.
             size = sum(max(each.nbytes, 8 * each.size) for each in datasets.values())
-            check_size("it", size, _HDF5_COST)
+            check_size("it", size, cost=5)  # a fifth of the limit for text
             tables = {name: each[()].T for name, each in datasets.items()}
     except (OSError, KeyError, AttributeError) as error:
         raise ValueError(f"the HDF5 file is damaged or is not PanTaGruEl's: {error}") from None
@@ -197,7 +194,8 @@ def _sum_by_bus(case: Case, buses: Ints, values: Floats) -> Floats:
 
 def _add_generation(case: Case, tables: Tables, generators: _InService, base: float) -> None:
     output = generators.columns[0]
-    limit = _optional_column(tables, "gen", PMAX, _UNLIMITED_OUTPUT)[generators.rows]
+    # A generator without a Pmax has no limit, for which 1e9 MW stands.
+    limit = _optional_column(tables, "gen", PMAX, 1e9)[generators.rows]
     case.generation = _sum_by_bus(case, generators.buses, output / base)
     case.max_generation = _sum_by_bus(case, generators.buses, limit / base)
 

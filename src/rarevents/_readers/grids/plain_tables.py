@@ -15,12 +15,6 @@ from rarevents._readers.table_layout import Table, frame_as_text
 
 from .case import PLACEHOLDER_RATING, Case
 
-# Signs of mixed units: a node's power is this many times the couplings of its lines,
-_POWER_OVER_COUPLING = 3
-# or the median rating is this many times all generation.
-_RATING_OVER_GENERATION = 10
-_MOST_DIGITS_IN_LABEL = 18  # a longer number may not fit a 64-bit integer, and stays text
-
 # The headings that a column may have. The first that is found counts.
 _NODE = ("node", "bus", "label", "name", "id")
 _FROM = ("from", "from_bus", "source")
@@ -184,7 +178,8 @@ def from_tables(node_source: Any, line_source: Any) -> Case:
 
 def _is_plain_integer(name: str) -> bool:
     """Such as "7", but not "007"."""
-    return name.isdecimal() and len(name) <= _MOST_DIGITS_IN_LABEL and name == str(int(name))
+    # A longer number may not fit a 64-bit integer, and stays text.
+    return name.isdecimal() and len(name) <= 18 and name == str(int(name))
 
 
 def _add_lines(case: Case, nodes: _Columns, lines: _Columns) -> None:
@@ -258,7 +253,8 @@ def _add_ratings(case: Case, lines: _Columns, power_unit: str) -> None:
         return
     case.rating = lines.numbers(heading, blank=0)
     given = case.rating[(case.rating > 0) & (case.rating < PLACEHOLDER_RATING)]
-    if len(given) and np.median(given) > _RATING_OVER_GENERATION * case.generation.sum():
+    # A median rating far above all generation is a sign of mixed units.
+    if len(given) and np.median(given) > 10 * case.generation.sum():
         case.doubts.append(
             f"the ratings in column {heading[:40]!r} are over ten times all generation; are they "
             "in MVA, and the power in per unit?"
@@ -295,7 +291,7 @@ def _node_dynamics(
 
 def _doubts_of_mixed_units(case: Case, power: Floats) -> Iterator[str]:
     coupling_at_node = np.bincount(case.ends.ravel(), np.abs(case.coupling).repeat(2), len(power))
-    overloaded = np.abs(power) > _POWER_OVER_COUPLING * coupling_at_node
+    overloaded = np.abs(power) > 3 * coupling_at_node  # too much for a mere overload
     if np.any(overloaded & (coupling_at_node > 0)):
         yield "the lines carry far less than the power; is all in per unit, not ohms or MW?"
 

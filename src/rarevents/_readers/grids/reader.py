@@ -18,7 +18,6 @@ from .matpower import from_matpower, hdf5_tables, mat_tables
 from .pandapower_network import from_pandapower
 from .plain_tables import from_tables
 
-_HEAD_BYTES = 4000  # of a file, from which its format is told
 _ONLY_PSSE = "dynamics is the .dyr file of a PSS/E case, but path is no .raw file"
 
 
@@ -132,7 +131,7 @@ def _from_objects(source: Any, lines: Any) -> Case:
 
 
 def _from_content(content: bytes, machines: str | None, frequency: float) -> Case:
-    head = decoded(content[:_HEAD_BYTES])
+    head = decoded(content[:4000])  # enough to tell the format
     if is_psse(head):
         return from_psse(decoded(content), machines, frequency)
     if machines is not None:

@@ -26,13 +26,6 @@ from .other_columns import (
 from .table_rows import Rows
 from .timeline import RepeatedTimesError, Timeline, timed, untimed
 
-_MOST_FLAGS = 20  # columns that are looked at; this saves time on a wide table
-# A clock that changes less than once in this many rows is the time of the export, not of the row.
-_MOST_ROWS_PER_TICK = 100
-# If more than one cell in this many is not a number, the cells may hold units.
-_CELLS_PER_UNREADABLE = 10
-_LONGEST_VALUE_WITH_UNIT = 40  # characters; the rest of a cell is not searched for a unit
-
 # The end of a clock in a column of its own: "PM" or "+01:00"
 _CLOCK_SUFFIX = re.compile(r"am|pm|[-+][01]\d:?(00|30|45)", re.I)
 # A unit of power, with or without a number before it: "1.2 kW" or "MVAr"
@@ -63,7 +56,7 @@ class ColumnReader:
                 raise ValueError(f"column {table.describe([position])} holds times, not values")
         others = [k for k in self.free_columns() if k not in self.chosen]
         flags = [k for k in others if may_be_flag(table, k)]
-        self.flags = flags[:_MOST_FLAGS]
+        self.flags = flags[:20]  # the limit saves time on a wide table
 
     # Choosing the columns
 
@@ -107,7 +100,8 @@ class ColumnReader:
 
     def _is_stopped_clock(self, position: int) -> bool:
         cells = self.table.probe[:, position]
-        return self._has_clock(position) and len(set(cells)) < len(cells) / _MOST_ROWS_PER_TICK + 1
+        # A clock that changes less than once in 100 rows is the time of the export, not of the row.
+        return self._has_clock(position) and len(set(cells)) < len(cells) / 100 + 1
 
     def _parts_of_timestamp(self, first: int) -> list[int]:
         """A column of times and those that belong to it, as date, clock and suffix."""
@@ -253,7 +247,7 @@ class ColumnReader:
         if rows.times is not None:
             without_value &= np.isfinite(rows.times.seconds)
         unreadable = [k for k in np.flatnonzero(without_value) if kind(cells[k]) != "missing"]
-        if len(unreadable) > len(cells) / _CELLS_PER_UNREADABLE:
+        if len(unreadable) > len(cells) / 10:  # so many may be values with units
             _refuse_values_with_units(cells[unreadable])
         problem = "cells are no numbers, and count as gaps"
         return values, list(self._doubts_of_cells(position, rows, unreadable, problem))
@@ -300,7 +294,8 @@ def _refuse_mixed_units(cells: Any) -> None:
 
 
 def _unit_matches(cells: Any) -> list[re.Match[str]]:
-    matches = (_UNIT.fullmatch(cell[:_LONGEST_VALUE_WITH_UNIT]) for cell in set(cells))
+    # A value with its unit is short, so the rest of a cell is not searched.
+    matches = (_UNIT.fullmatch(cell[:40]) for cell in set(cells))
     return [match for match in matches if match]
 
 

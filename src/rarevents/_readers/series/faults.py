@@ -17,51 +17,14 @@ from .quality import is_counter
 from .timeline import Timeline
 from .timestamps import moment
 
-# A fault causes a warning only if it changes a moment of the increments by this factor.
-_NOTICEABLE_IN_VARIANCE = 1.1
-_NOTICEABLE_IN_FOURTH_MOMENT = 1.5
-_TOO_SHORT_TO_SCREEN = 20  # values; so few do not show what is usual
 _MOST_TIMES_LISTED = 3  # in a message
 _LARGE_STEP_QUANTILE = 0.99  # of the changes; it sets the scale of a jump
-
-# The resolution of the values
-_RESOLUTION_SAMPLE = 50_000  # values, at most; this saves time on a long series
-_SINGLE_PRECISION = 2e-7  # relative; single precision rounds each value by some parts in 10^8
-_ROUNDING_OF_STEP = 0.5  # times the resolution: a smaller first difference is a repeated value
 _ROUNDING_OF_BEND = 2.01  # times the resolution: rounding alone can give this second difference
+_SHORTEST_LINE = 10  # steps, of a stretch that counts as interpolated
 
 # A register that wraps around has 16 or 32 bits, and counts in some power of ten.
 _REGISTER_RANGES = [2**bits * 10.0**power for bits in (16, 32) for power in range(-4, 3)]
-_LEAST_RANGE_USED = 0.9  # values that have wrapped around span nearly the whole register
-# A jump must equal the range to within both of these, or it may be a real change.
-_WRAP_ERROR_IN_LARGE_STEPS = 3
-_WRAP_ERROR_IN_RANGES = 0.05
 
-# Drop-outs, as opposed to a real fall to zero
-_LONGEST_DROP_OUT = 100  # rows; more are taken for an outage of the plant
-_SUDDEN_JUMP = 2  # times a large step
-_RESUMES_WITHIN = 0.5  # the relative difference between the outputs before and after
-
-# A frozen sensor, as opposed to a coarse one or to an output that rests at its limit
-_RANGE_QUANTILES = [0.001, 0.999]  # the bottom and the top, without outliers
-_NEAR_LIMIT = 0.02  # of the range between them
-_FEWEST_RUNS = 10  # of equal values; fewer do not show their usual length
-_LONG_RUN_QUANTILE = 0.99
-_FROZEN_FACTOR = 15  # times the length at that quantile
-_SHORTEST_FROZEN_RUN = 20  # rows
-
-# Interpolated stretches, as opposed to a signal that is smooth anyway
-_SHORTEST_LINE = 10  # steps
-_ROUGH_BEND = 4  # times the resolution: so large a bend does not come from rounding
-_LINE_TOLERANCE = 1.5  # times the resolution: how far a value may lie from the straight line
-
-# A logger that is faster than its sensor shows new readings at regular spacings.
-_FEWEST_READINGS = 50  # fewer could be regular by chance
-_CLEAR_CHANGE = 3  # times the rounding; a coarse sensor repeats itself too, but moves by less
-_SHORT_SPACING_QUANTILE = 0.05
-_REGULAR_SPACING_SHARE = 0.7
-_LEAST_ROWS_PER_READING = 1.4  # with fewer, nearly every row is a new reading
-_PERIOD_TOLERANCE = 0.1  # rows; a mean spacing this far above a whole number is not rounded up
 
 _ADVICE = "If so, pass drop_suspect=True; drop_suspect=False keeps them without this warning"
 
@@ -94,7 +57,7 @@ def screened(line: Timeline, drop: bool | None) -> Screened:
     if is_counter(line.increments()):  # which stands still or rises evenly with good reason
         return Screened(line, notes, doubts)
     for find in (_wrapped, _drop_outs, _frozen, _interpolated):
-        if len(line.values) <= _TOO_SHORT_TO_SCREEN:
+        if len(line.values) <= 20:  # so few do not show what is usual
             break
         fault = find(line.values, line.adjacent())
         if fault is None or not fault.rows.any():
@@ -143,8 +106,9 @@ def noticeable_effect(before: Floats, after: Floats) -> Iterator[str]:
     fourth_before = np.mean((before / unit) ** 4)
     second_after = np.mean((after / unit) ** 2)
     fourth_after = np.mean((after / unit) ** 4)
-    same_variance = _within_factor(second_before / second_after, _NOTICEABLE_IN_VARIANCE)
-    if same_variance and _within_factor(fourth_before / fourth_after, _NOTICEABLE_IN_FOURTH_MOMENT):
+    # A fault is worth a warning only if it changes a moment of the increments by these factors.
+    same_variance = _within_factor(second_before / second_after, 1.1)
+    if same_variance and _within_factor(fourth_before / fourth_after, 1.5):
         return
     kurtosis_after = fourth_after / second_after**2
     kurtosis_before = fourth_before / second_before**2
@@ -188,16 +152,17 @@ def _mask_of_stretches(starts: Ints, stops: Ints, size: int) -> Mask:
 
 def _resolution(values: Floats) -> float:
     """The smallest step between different values, among those that a sample of them shows."""
-    stride = len(values) // _RESOLUTION_SAMPLE + 1
+    stride = len(values) // 50_000 + 1  # a sample saves time on a long series
     different = np.unique(values[::stride])
     smallest_step = float(np.diff(different).min()) if len(different) > 1 else 0.0
-    return max(smallest_step, _SINGLE_PRECISION * np.abs(different).max())
+    # Single precision rounds each value by some parts in 10^8.
+    return max(smallest_step, 2e-7 * np.abs(different).max())
 
 
 def _at_a_limit(levels: Floats, values: Floats) -> Mask:
     """The levels at which a working sensor may show one value for a long time."""
-    low, high = np.quantile(values, _RANGE_QUANTILES)
-    near = _NEAR_LIMIT * (high - low)
+    low, high = np.quantile(values, [0.001, 0.999])  # the bottom and the top, without outliers
+    near = 0.02 * (high - low)
     at_zero = np.abs(levels) <= near  # such as solar power at night
     at_top = levels >= high - near
     at_negative_bottom = levels <= min(low + near, 0)
@@ -207,7 +172,8 @@ def _at_a_limit(levels: Floats, values: Floats) -> Mask:
 def _wrapped(values: Floats, adjacent: Mask) -> _Fault | None:
     """A register that overflows jumps by its whole range, plus or minus an ordinary step."""
     span = np.ptp(values)
-    fitting = [each for each in _REGISTER_RANGES if _LEAST_RANGE_USED * each < span < each]
+    # Values that have wrapped around span nearly the whole register.
+    fitting = [each for each in _REGISTER_RANGES if 0.9 * each < span < each]
     if not fitting:
         return None
     register = fitting[0]
@@ -219,7 +185,8 @@ def _wrapped(values: Floats, adjacent: Mask) -> _Fault | None:
     if len(of_jumps) < 2 or not ordinary.any():
         return None
     large_step = np.quantile(ordinary[ordinary > 0], _LARGE_STEP_QUANTILE)
-    tolerance = min(_WRAP_ERROR_IN_LARGE_STEPS * large_step, _WRAP_ERROR_IN_RANGES * register)
+    # A jump must equal the range to within both of these, or it may be a real change.
+    tolerance = min(3 * large_step, 0.05 * register)
     if np.median(of_jumps) > tolerance:
         return None
     level = np.append(0, np.cumsum(turns))
@@ -244,26 +211,27 @@ def _drop_outs(values: Floats, adjacent: Mask) -> _Fault | None:
     before = values[starts - 1]
     after = values[stops]
     smaller = np.minimum(np.abs(before), np.abs(after))
-    sudden = smaller > _SUDDEN_JUMP * np.quantile(steps[steps > 0], _LARGE_STEP_QUANTILE)
-    resumes = np.abs(after - before) < _RESUMES_WITHIN * smaller
-    short = stops - starts <= _LONGEST_DROP_OUT
+    # Unlike a real fall to zero, a drop-out is far steeper than a large step.
+    sudden = smaller > 2 * np.quantile(steps[steps > 0], _LARGE_STEP_QUANTILE)
+    resumes = np.abs(after - before) < 0.5 * smaller
+    short = stops - starts <= 100  # more rows are taken for an outage of the plant
     found = sudden & resumes & short
     rows = _mask_of_stretches(starts[found], stops[found], len(values))
     return _Fault(rows, "may be drop-outs that were logged as zero")
 
 
 def _frozen(values: Floats, adjacent: Mask) -> _Fault | None:
-    """Runs of one value that are far longer than the usual ones."""
+    """Runs of one value that are far longer than the usual ones, and not at a limit."""
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(values))
     should_move = ~_at_a_limit(values[starts], values)
     starts = starts[should_move]
     lengths = lengths[should_move]
-    if len(lengths) < _FEWEST_RUNS:
+    if len(lengths) < 10:  # fewer runs do not show their usual length
         return None
     # A coarse sensor repeats itself often, so judge a run by the usual ones.
-    long_run = np.quantile(lengths, _LONG_RUN_QUANTILE, method="lower")
-    found = lengths >= max(_SHORTEST_FROZEN_RUN, _FROZEN_FACTOR * long_run)
+    long_run = np.quantile(lengths, 0.99, method="lower")
+    found = lengths >= max(20, 15 * long_run)
     stops = starts + lengths
     rows = _mask_of_stretches(starts[found] + 1, stops[found], len(values))  # the first is real
     return _Fault(rows, "repeat the one before, so the sensor may be frozen")
@@ -281,7 +249,8 @@ def _interpolated(values: Floats, adjacent: Mask) -> _Fault | None:
     stops = stops[long & sloped]
 
     def is_smooth(side: Floats) -> bool:
-        return len(side) > 0 and bool(np.median(side) < _ROUGH_BEND * resolution)
+        # A rough side has bends that are too large to come from rounding.
+        return len(side) > 0 and bool(np.median(side) < 4 * resolution)
 
     rows = np.zeros(len(values), bool)
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
@@ -292,7 +261,7 @@ def _interpolated(values: Floats, adjacent: Mask) -> _Fault | None:
         # By chance, the bends may stay small for a step or two beyond the line's ends.
         middle = values[start + 2 : stop]
         chord = np.linspace(middle[0], middle[-1], len(middle))
-        on_chord = np.abs(middle - chord).max() < _LINE_TOLERANCE * resolution
+        on_chord = np.abs(middle - chord).max() < 1.5 * resolution  # up to rounding
         if on_chord and middle[0] != middle[-1]:
             rows[start + 1 : stop + 1] = True
     return _Fault(rows, "lie on straight lines, and may be interpolated")
@@ -302,25 +271,28 @@ def _slow_sensor(line: Timeline) -> _SlowSensor | None:
     """Between readings, repeats have no first difference, and interpolation has no second."""
     resolution = _resolution(line.values)
     fillings: list[tuple[int, float, str]] = [
-        (1, _ROUNDING_OF_STEP * resolution, "repeats a value"),
+        (1, 0.5 * resolution, "repeats a value"),  # a smaller step is a repeated value
         (2, _ROUNDING_OF_BEND * resolution, "interpolates"),
     ]
     for order, rounding, filling in fillings:
         changes = np.abs(np.diff(line.values, order))
         readings = np.flatnonzero(changes > rounding)
-        if len(readings) < _FEWEST_READINGS:
+        if len(readings) < 50:  # fewer could be regular by chance
             continue
-        if np.median(changes[readings]) < _CLEAR_CHANGE * rounding:
+        # A coarse sensor repeats itself too, but moves by less.
+        if np.median(changes[readings]) < 3 * rounding:
             continue
         slots = line.slots[readings + 1]
         spacings = np.diff(slots)
-        short = np.quantile(spacings, _SHORT_SPACING_QUANTILE, method="lower")
+        # A logger that is faster than its sensor shows new readings at regular spacings.
+        short = np.quantile(spacings, 0.05, method="lower")
         regular = spacings[spacings <= short + 1]
-        if len(regular) < _REGULAR_SPACING_SHARE * len(spacings):
+        if len(regular) < 0.7 * len(spacings):
             continue
-        if regular.mean() < _LEAST_ROWS_PER_READING:
+        if regular.mean() < 1.4:  # nearly every row is a new reading
             continue
-        period = int(np.ceil(regular.mean() - _PERIOD_TOLERANCE))
+        # A mean spacing just above a whole number of rows is not rounded up.
+        period = int(np.ceil(regular.mean() - 0.1))
         phase = int(np.bincount(slots % period).argmax())
         return _SlowSensor(period, phase, filling)
     return None

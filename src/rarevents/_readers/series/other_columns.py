@@ -16,16 +16,7 @@ from .table_rows import Rows
 from .timeline import Timeline
 
 _MOST_STATES = 50  # a column with more different cells is not a flag
-_REGULAR_CLOCK_SHARE = 0.8  # a column of numbers is like a clock if more of its steps are equal
-_FEWEST_ROWS_PER_DEVICE = 4  # a turbine's output or a row's id would change more often
 
-# Rows of several devices that alternate
-_CYCLING_SHARE = 0.8  # of the labels must follow the cycle
-_CLOSER_TO_OWN = 0.7  # a device's own changes must be below this share of those from row to row
-
-# The search for a column that separates devices
-_MOST_COLUMNS_SEARCHED = 50  # saves time on a wide table
-_ORDERED_SHARE = 0.98  # of one device's steps in time must go in one direction
 
 # A word of a heading, such as "Date", "DOY" or "hours"
 _CLOCK_WORD = re.compile(
@@ -77,7 +68,7 @@ def _runs_like_a_clock(table: Table, position: int) -> bool:
     if np.all(steps == 1):  # a row number shows no gaps
         return False
     usual = np.median(steps)
-    return bool(usual != 0 and np.mean(steps == usual) > _REGULAR_CLOCK_SHARE)
+    return bool(usual != 0 and np.mean(steps == usual) > 0.8)  # most steps of a clock are equal
 
 
 def names_devices(table: Table, position: int) -> bool:
@@ -92,7 +83,8 @@ def names_devices(table: Table, position: int) -> bool:
         return False
     cells = table.probe[:, position]
     are_whole = all(cell.strip().isdecimal() for cell in cells)
-    return are_whole and len(set(cells)) <= len(cells) / _FEWEST_ROWS_PER_DEVICE
+    # A turbine's output or a row's id would change more often.
+    return are_whole and len(set(cells)) <= len(cells) / 4
 
 
 def may_be_flag(table: Table, position: int) -> bool:
@@ -163,14 +155,13 @@ def alternates(labels: np.ndarray, values: Floats) -> bool:
         return False
     repeating_share = np.mean(labels[period:] == labels[:-period])
     changing_share = np.mean(labels[1:] != labels[:-1])
-    if min(repeating_share, changing_share) <= _CYCLING_SHARE:
+    if min(repeating_share, changing_share) <= 0.8:  # most labels must follow the cycle
         return False
     neighbours = np.abs(np.diff(values))
     own = np.abs(values[period:] - values[:-period])
-    # This compares the two means, without dividing by a length that could be 0.
-    return bool(
-        np.nansum(own) * len(neighbours) < _CLOSER_TO_OWN * np.nansum(neighbours) * len(own)
-    )
+    # A device's own changes must be clearly smaller. This compares the two means, without dividing
+    # by a length that could be 0.
+    return bool(np.nansum(own) * len(neighbours) < 0.7 * np.nansum(neighbours) * len(own))
 
 
 def advice_on_devices(table: Table, others: list[int], rows: Rows, least: int) -> list[str]:
@@ -184,12 +175,14 @@ def advice_on_devices(table: Table, others: list[int], rows: Rows, least: int) -
     seconds = rows.times.seconds[known]
     most_ordered = least
     advice = []
-    for position, cells in table.columns(others[:_MOST_COLUMNS_SEARCHED]).items():
+    # Only the first columns are searched, which saves time on a wide table.
+    for position, cells in table.columns(others[:50]).items():
         codes, states = pd.factorize(cells[rows.numbers[known]])
         commonest = np.bincount(codes).argmax()
         kept = codes == commonest
         ordered_steps = abs(np.sign(np.diff(seconds[kept])).sum())
-        in_order = ordered_steps > _ORDERED_SHARE * (kept.sum() - 2)
+        # Nearly all of one device's steps in time must go in one direction.
+        in_order = ordered_steps > 0.98 * (kept.sum() - 2)
         if in_order and ordered_steps > most_ordered and not kept.all():
             most_ordered = ordered_steps
             advice = [f"keep one with {_where(table, position, states[commonest])}"]

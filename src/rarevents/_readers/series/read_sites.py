@@ -22,14 +22,6 @@ from .reader import series_of, text_of
 from .table_rows import Rows
 from .timeline import TooFewValuesError
 
-# A table is taken for a long one if more than this share of its rows repeat a time.
-_LEAST_REPEATS_IN_LONG_TABLE = 0.3
-# Within one site, a smaller share of the rows may still repeat a time.
-_MOST_REPEATS_IN_SITE = 0.05
-# A column of values tells rows apart too, but has far more different cells than one of sites. So
-# the number of sites may be at most this many times the square root of the number of rows.
-_SITES_PER_ROOT_OF_ROWS = 10
-
 
 def read_sites(
     path: Any,
@@ -207,13 +199,16 @@ def _guessed_site_column(reader: ColumnReader, rows: Rows) -> int | None:
         keys = pd.DataFrame({k: column[known] for k, column in enumerate(columns)})
         return float(keys.duplicated().mean())
 
-    times_repeat = repeated_share(seconds) > _LEAST_REPEATS_IN_LONG_TABLE
+    times_repeat = repeated_share(seconds) > 0.3  # as they do in a long table
     if not times_repeat:
         return first_by_heading
     # Columns with a fitting heading come first, and then those with the fewest names.
     for k in sorted(candidates, key=lambda k: (k not in by_heading, name_count[k])):
-        has_few_names = name_count[k] ** 2 <= _SITES_PER_ROOT_OF_ROWS**2 * len(seconds)
-        if has_few_names and repeated_share(seconds, rows.cells[k]) < _MOST_REPEATS_IN_SITE:
+        # A column of values tells rows apart too, but has far more different cells than one of
+        # sites. So there may be at most 10 times the square root of the number of rows.
+        has_few_names = name_count[k] ** 2 <= 10**2 * len(seconds)
+        # Within one site, a few rows may still repeat a time.
+        if has_few_names and repeated_share(seconds, rows.cells[k]) < 0.05:
             return k
     return None
 

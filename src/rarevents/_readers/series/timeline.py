@@ -11,33 +11,7 @@ from .timestamps import HOUR, Times
 
 _MOST_HELD = 50_000_000  # values; guards against hold=True filling the memory
 _JITTER = 0.35  # of an interval: a step that is further off is a gap
-_INTERVAL_TOLERANCE = 0.01  # the relative difference allowed between `interval` and the timestamps
 
-# The typical step is the median, unless so many rows are missing that the median spans a gap. That
-# shows in a low quantile that is only about half as long.
-_SHORT_QUANTILE = 0.1
-_ABOUT_HALF = 0.55
-_NEAR_STEP = 0.55  # the steps within this relative distance of that first estimate are averaged
-_LEAST_STEP_ERROR = 1e-4  # relative; the average may always be rounded by this much
-
-# Timestamps that are coarser than the interval
-_GAP_FACTOR = 1.5  # a step this many times longer than expected is a gap
-_LEAST_UNEVEN_SHARE = 0.05  # with fewer uneven steps, the timestamps are fine enough
-_DURATION_TOLERANCE = 0.02  # relative; the rows must add up to the time that the stamps span
-
-# Irregular times are refused if too many steps are short and uneven, or too few are one interval.
-_SHORT_STEP = 3  # intervals; a longer step is a gap in any case
-_MOST_UNEVEN_SHARE = 0.1
-_LEAST_SINGLE_SHARE = 0.25
-_HARMLESS_UNEVEN_STEPS = 2  # so few never count, which protects a short file
-
-# Signs that the rows come from several devices
-_MOST_CONFLICT_SHARE = 0.05  # of the times, with rows that disagree
-_MOST_REPEAT_SHARE = 0.45  # of the rows, for a doubled hour; two devices would repeat half of them
-_MOST_BREAKS_PER_STEP_BACK = 10  # with more, sorting has interleaved whole blocks of rows
-
-# A clock is set back once a year. If the rows go back more often, the cause is something else.
-_LEAST_TIME_BETWEEN_SETBACKS = 300 * DAY
 
 _ADVICE_IF_COARSE = ". If the timestamps are only too coarse, give interval="
 
@@ -199,7 +173,8 @@ def _clock_set_back(clock: Floats, interval: float | None) -> np.ndarray:
         return nowhere
     one_hour_back = np.abs(steps + HOUR - step) < _JITTER * step
     set_back = one_hour_back & _at_night(clock)
-    once_a_year = np.all(np.diff(clock[set_back]) > _LEAST_TIME_BETWEEN_SETBACKS)
+    # A clock is set back once a year. If the rows go back more often, the cause is something else.
+    once_a_year = np.all(np.diff(clock[set_back]) > 300 * DAY)
     return set_back if once_a_year else nowhere
 
 
@@ -209,11 +184,14 @@ def _typical_step(seconds: Floats) -> float:
     steps = steps[steps > 0]
     if not len(steps):
         raise RepeatedTimesError(f"all rows have the same time{_ADVICE_IF_COARSE}")
-    median, short = np.quantile(steps, [0.5, _SHORT_QUANTILE], method="lower")
-    estimate = short if short < _ABOUT_HALF * median else median
-    near = steps[np.abs(steps / estimate - 1) < _NEAR_STEP]
+    # The typical step is the median, unless so many rows are missing that the median spans a gap.
+    # That shows in a low quantile that is only about half as long.
+    median, short = np.quantile(steps, [0.5, 0.1], method="lower")
+    estimate = short if short < 0.55 * median else median
+    near = steps[np.abs(steps / estimate - 1) < 0.55]  # their average is free of jitter
     mean = near.mean()
-    error = max(np.ptp(near) / np.sqrt(len(near)), _LEAST_STEP_ERROR * estimate)
+    # Even without jitter, the average may be rounded a little.
+    error = max(np.ptp(near) / np.sqrt(len(near)), 1e-4 * estimate)
     # Take the fewest digits that stay within the error. Six are always enough.
     roundings = (float(f"{mean:.{digits}g}") for digits in range(2, 7))
     return next(step for step in roundings if abs(step - mean) <= error)
@@ -221,7 +199,7 @@ def _typical_step(seconds: Floats) -> float:
 
 def _gaps(steps: Floats, resolution: float, interval: float) -> np.ndarray:
     """The steps that neither the interval nor the rounding of the stamps explains."""
-    return steps > _GAP_FACTOR * max(resolution, interval)
+    return steps > 1.5 * max(resolution, interval)
 
 
 def _too_coarse(seconds: Floats, interval: float) -> bool:
@@ -234,8 +212,10 @@ def _too_coarse(seconds: Floats, interval: float) -> bool:
     uneven_share = np.mean(np.abs(unbroken / interval - 1) > _JITTER)
     duration = unbroken.sum()
     mismatch = abs(duration - len(unbroken) * interval)
-    adds_up = mismatch < resolution + _DURATION_TOLERANCE * duration
-    return bool(uneven_share > _LEAST_UNEVEN_SHARE and adds_up)
+    # The rows must add up to the time that the stamps span.
+    adds_up = mismatch < resolution + 0.02 * duration
+    # With fewer uneven steps, the timestamps are fine enough.
+    return bool(uneven_share > 0.05 and adds_up)
 
 
 def _without_repeats(readings: _Readings) -> _Readings:
@@ -247,10 +227,11 @@ def _without_repeats(readings: _Readings) -> _Readings:
     before = np.roll(values, 1)
     both_missing = np.isnan(values) & np.isnan(before)
     conflict = repeat & (values != before) & ~both_missing
-    most_conflicts = max(1, _MOST_CONFLICT_SHARE * np.sum(~repeat))
+    most_conflicts = max(1, 0.05 * np.sum(~repeat))  # more suggest several devices
     if conflict.sum() > most_conflicts:
         in_one_night = np.ptp(clock[conflict]) < HOUR and _at_night(clock[conflict]).all()
-        is_doubled_hour = in_one_night and repeat.mean() < _MOST_REPEAT_SHARE
+        # Two devices would repeat half of the rows.
+        is_doubled_hour = in_one_night and repeat.mean() < 0.45
         if not is_doubled_hour:
             raise RepeatedTimesError(
                 f"{repeat.sum():,} rows repeat a time with other values{_ADVICE_IF_COARSE}"
@@ -272,7 +253,7 @@ def _refuse_overlapping_blocks(readings: _Readings) -> None:
     if not readings.steps_back:
         return
     breaks = np.sum(np.abs(np.diff(readings.rows)) > 1)
-    if breaks > _MOST_BREAKS_PER_STEP_BACK * readings.steps_back:
+    if breaks > 10 * readings.steps_back:  # a misplaced row causes only a few
         raise RepeatedTimesError("blocks of rows cover the same period")
 
 
@@ -280,9 +261,12 @@ def _whole_steps(steps: Floats) -> Ints:
     """Steps in intervals, rounded. An uneven one counts as at least two, which makes it a gap."""
     whole = np.rint(steps)
     uneven = (np.abs(steps - whole) > _JITTER) | (whole == 0)
-    many_uneven = np.mean(uneven & (steps < _SHORT_STEP)) > _MOST_UNEVEN_SHARE
-    few_single = np.mean(whole == 1) < _LEAST_SINGLE_SHARE
-    if (many_uneven or few_single) and np.sum(uneven) > _HARMLESS_UNEVEN_STEPS:
+    # Times are irregular if too many steps are short and uneven, or too few are one interval. A
+    # step of three intervals or more is a gap in any case.
+    many_uneven = np.mean(uneven & (steps < 3)) > 0.1
+    few_single = np.mean(whole == 1) < 0.25
+    # Two uneven steps never count, which protects a short file.
+    if (many_uneven or few_single) and np.sum(uneven) > 2:
         raise ValueError(
             "the times are irregular, so increments would span different intervals. If a row is "
             "written on each change or event, pass hold=True and interval=; if only the stamps "
@@ -299,7 +283,7 @@ def _checked_interval(step: float, interval: float | None, unit_known: bool) -> 
                 "the time column has no unit; give the seconds between rows with interval="
             )
         return step
-    if unit_known and abs(step / interval - 1) > _INTERVAL_TOLERANCE:
+    if unit_known and abs(step / interval - 1) > 0.01:
         raise ValueError(
             f"interval={interval:g}, but the timestamps are {step:g} s apart; leave interval out, "
             "or pass time=False if they are wrong"

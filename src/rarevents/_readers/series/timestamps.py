@@ -16,21 +16,6 @@ HOUR = 3600.0
 # A workbook writes this clock after a date that has none.
 WORKBOOK_MIDNIGHT = "T00:00:00"
 
-# With more different offsets from UTC than this, "10:00-10:15" is a range and not an offset.
-_MOST_OFFSETS = 4
-# A year with two digits is in the 1900s from this one on, and else in the 2000s.
-_FIRST_SHORT_YEAR = 70
-# The years in which a number such as 201905141230 is taken for a date
-_FIRST_COMPACT_YEAR = 1950
-_LAST_COMPACT_YEAR = 2100
-
-# A column of numbers holds times only if its steps are regular. That keeps measured values from
-# passing for times. More evidence is needed if the column is not named as one of times.
-_STEP_TOLERANCE = 0.5  # relative to the typical step
-_REGULAR_SHARE_IF_NAMED = 0.5
-_REGULAR_SHARE_IF_UNNAMED = 0.8
-_FEWEST_UNNAMED_TIMES = 4
-_ROUND_TOLERANCE = 2e-3  # a step is round if two digits give it to within this relative error
 
 _EPOCH = date(1970, 1, 1)
 # A number outside Python's calendar is a logger's error code, and no time.
@@ -93,7 +78,8 @@ def from_text(columns: list[Sequence[str]]) -> Times | None:
     clocks = [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)]
 
     clock, offset = _parse_each(clocks, _clock_and_offset).T
-    if len(np.unique(offset)) > _MOST_OFFSETS:
+    # With so many different offsets from UTC, "10:00-10:15" is a range and not an offset.
+    if len(np.unique(offset)) > 4:
         offset *= 0
     midnights = _parse_each(dates, _midnights).T  # a row for each order of day, month and year
     if np.isfinite(midnights).any():
@@ -186,7 +172,7 @@ def _midnights(text: str) -> list[float]:
 
 def _midnight(year: int, month: int, day: int) -> float:
     """Seconds since 1970, or NaN if there is no such date."""
-    if year < _FIRST_SHORT_YEAR:
+    if year < 70:  # a year of two digits lies between 1970 and 2069
         year += 2000
     elif year <= 99:
         year += 1900
@@ -255,14 +241,15 @@ def from_numbers(values: Floats, names: list[str], chosen: bool) -> Times | None
     if len(known) < 2 or not steps.any():
         return None
     named = chosen or any(map(_TIME_HEADING.search, names))
-    if not named and len(known) < _FEWEST_UNNAMED_TIMES:
+    if not named and len(known) < 4:  # without a name, more evidence is needed
         return None
     steps = steps[steps != 0]
     typical = np.median(steps)
     if typical == 0:
         return None
-    regular = np.abs(steps / typical - 1) < _STEP_TOLERANCE
-    needed_share = _REGULAR_SHARE_IF_NAMED if named else _REGULAR_SHARE_IF_UNNAMED
+    # Only regular steps count as times, which keeps measured values from passing for them.
+    regular = np.abs(steps / typical - 1) < 0.5
+    needed_share = 0.5 if named else 0.8
     if np.mean(regular) < needed_share:
         return None
 
@@ -285,8 +272,9 @@ def from_numbers(values: Floats, names: list[str], chosen: bool) -> Times | None
 
 
 def _is_round(step: float) -> bool:
+    """Whether two digits give it almost exactly."""
     rounded = float(f"{step:.2g}")
-    return abs(step / rounded - 1) < _ROUND_TOLERANCE
+    return abs(step / rounded - 1) < 2e-3
 
 
 def _from_compact_dates(values: Floats, known: Floats) -> Times | None:
@@ -296,7 +284,8 @@ def _from_compact_dates(values: Floats, known: Floats) -> Times | None:
     if digits not in formats:
         return None
     year = known[0] // 10 ** (digits - 4)
-    if not _FIRST_COMPACT_YEAR <= year <= _LAST_COMPACT_YEAR:
+    # Outside these years, the number is not taken for a date.
+    if not 1950 <= year <= 2100:
         return None
     texts = [f"{value:.0f}" for value in values]
     stamps = pd.to_datetime(texts, format=formats[digits], errors="coerce")

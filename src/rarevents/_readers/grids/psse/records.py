@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from .layout import REQUIRED, VERSIONS, Places, record_layout, section_named, sections
 
-_FIELDS_NEEDED = 32  # none that we read stands further right
 _HEADER = {"sbase": 1, "rev": 2, "basfrq": 5}
 
 # A name may hold its own quote, as in 'L'ETANG'. So it ends only at one that a field could follow.
@@ -114,7 +113,8 @@ class _Line(NamedTuple):
         text = self.text.rstrip()
         cells: list[str] = []
         start = 0
-        while start < len(text) and text[start] != "/" and len(cells) < _FIELDS_NEEDED:
+        # No field that we read stands further right than the 32nd.
+        while start < len(text) and text[start] != "/" and len(cells) < 32:
             field = _FIELD.match(text, start)
             assert field is not None
             cells.append(field["quoted"] if field["quote"] else field["bare"])

@@ -13,13 +13,6 @@ from rarevents._readers.grids.matpower import LOAD_BUS, SLACK_BUS, from_matpower
 from .machines import Machine, add_dynamics
 from .records import Record, Sections, read_records
 
-# What PSS/E takes if a field is empty
-_DEFAULT_BASE = 100  # MVA
-_DEFAULT_MAX_OUTPUT = 9999  # MW
-_DEFAULT_SWITCH_REACTANCE = 1e-4  # per unit
-# The reactances of a star are rounded to these, so that one which should be 0 is exactly 0.
-_STAR_DECIMALS = 12
-
 _STATUS = range(2)
 _WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by the status of a three-winding transformer
 _NOT_MODELLED = {
@@ -51,7 +44,7 @@ def from_psse(text: str, dynamics: str | None, frequency: float) -> Case:
     if not file["bus"]:
         raise ValueError("the file has no buses")
     header = file["caseid"][0]
-    base = check.positive("SBASE", header.number("sbase", _DEFAULT_BASE))
+    base = check.positive("SBASE", header.number("sbase", 100))  # PSS/E's default, in MVA
     kinds = {each.bus(): each.code("ide", range(1, 5)) for each in file["bus"]}
     machines, doubts = _machines(file, kinds, base)
     powered = {each.bus for each in machines if each.status}
@@ -147,7 +140,7 @@ def _machines(
             bus=each.bus(),
             name=each.text("machid", "1"),
             output=each.number("pg", 0),
-            max_output=each.number("pt", _DEFAULT_MAX_OUTPUT),
+            max_output=each.number("pt", 9999),  # PSS/E's default, in MW
             base=each.number("mbase", 0) or base,
             status=each.code("stat", _STATUS),
         )
@@ -167,7 +160,8 @@ def _machines(
 def _lines(file: Sections) -> Iterator[_Branch]:
     """The lines, and the switches between buses."""
     rating_sets = {each.text("rsetnam"): each.number("rate1", 0) for each in file["swdratset"]}
-    for section, default_reactance in [("acline", None), ("sysswd", _DEFAULT_SWITCH_REACTANCE)]:
+    # A line must give its reactance. For a switch, PSS/E has a default, in per unit.
+    for section, default_reactance in [("acline", None), ("sysswd", 1e-4)]:
         for each in file[section]:
             name = each.text("rsetnam")
             if name and name not in rating_sets:
@@ -221,7 +215,8 @@ def _three_windings(
     """A branch from each of the three buses to the star point."""
     pairs = np.array([_reactance(transformer, pair, base) for pair in ("1_2", "2_3", "3_1")])
     # For example, X₁ = (X₁₂ + X₂₃ + X₃₁) / 2 − X₂₃.
-    reactances = (pairs.sum() / 2 - np.roll(pairs, -1)).round(_STAR_DECIMALS)
+    # Rounding makes sure that one which should be 0 is exactly 0.
+    reactances = (pairs.sum() / 2 - np.roll(pairs, -1)).round(12)
     status = transformer.code("stat", range(5))
     for winding, (bus, reactance) in enumerate(zip(buses, reactances, strict=True), 1):
         running = status != 0 and _WINDING_OUT.get(status) != winding
