@@ -18,8 +18,8 @@ from .dispatch import balanced
 DEFAULT_FREQUENCY = 60.0
 
 
-class Rules(NamedTuple):
-    """The constants of the paper's Appendix A."""
+class Assumptions(NamedTuple):
+    """The constants of the paper's Appendix A, for what a case does not give."""
 
     inertia_constant: float
     droop: float
@@ -27,7 +27,7 @@ class Rules(NamedTuple):
     frequency: float
 
 
-def assemble(case: Case, rules: Rules) -> Grid:
+def assemble(case: Case, assumed: Assumptions) -> Grid:
     """Tidy the case in place, make a grid of it, and give its warnings."""
     _drop_false_ratings(case)
     merged = _merge_series_capacitors(case)
@@ -36,9 +36,9 @@ def assemble(case: Case, rules: Rules) -> Grid:
     generation = balanced(case, keep)
     load = case.load * keep
 
-    frequency = _frequency(case, rules)
-    inertia = _inertia(case, rules, generation, frequency)
-    damping = _damping(case, rules, generation, load, frequency)
+    frequency = _frequency(case, assumed)
+    inertia = _inertia(case, assumed, generation, frequency)
+    damping = _damping(case, assumed, generation, load, frequency)
     power = generation - load + case.transfer
     # Where a bus's generation and load cancel, rounding must not look like an imbalance.
     power[np.abs(power) < 1e-14 * (np.abs(generation) + np.abs(load))] = 0
@@ -57,17 +57,17 @@ def assemble(case: Case, rules: Rules) -> Grid:
     return grid
 
 
-def _frequency(case: Case, rules: Rules) -> float:
+def _frequency(case: Case, assumed: Assumptions) -> float:
     """The case's own, or else the user's."""
-    frequency = case.frequency or rules.frequency
-    if rules.frequency not in (frequency, DEFAULT_FREQUENCY):
+    frequency = case.frequency or assumed.frequency
+    if assumed.frequency not in (frequency, DEFAULT_FREQUENCY):
         case.doubts.append(
-            f"frequency={rules.frequency:g} is not used, since the case says {frequency:g} Hz"
+            f"frequency={assumed.frequency:g} is not used, since the case says {frequency:g} Hz"
         )
     return frequency
 
 
-def _inertia(case: Case, rules: Rules, generation: Floats, frequency: float) -> Floats:
+def _inertia(case: Case, assumed: Assumptions, generation: Floats, frequency: float) -> Floats:
     """The case's own, plus an assumed one for the generation that has none."""
     known: Floats | float
     if case.inertia is None:
@@ -79,26 +79,26 @@ def _inertia(case: Case, rules: Rules, generation: Floats, frequency: float) -> 
         if not uncovered.any():
             return case.inertia
     case.notes.append(
-        f"inertia is assumed: a constant of {rules.inertia_constant:g} s on each generator's "
+        f"inertia is assumed: a constant of {assumed.inertia_constant:g} s on each generator's "
         f"output, at {frequency:g} Hz"
     )
     omega = 2 * np.pi * frequency
-    return 2 * rules.inertia_constant * uncovered / omega + known
+    return 2 * assumed.inertia_constant * uncovered / omega + known
 
 
 def _damping(
-    case: Case, rules: Rules, generation: Floats, load: Floats, frequency: float
+    case: Case, assumed: Assumptions, generation: Floats, load: Floats, frequency: float
 ) -> Floats:
     """The case's own, or else that of the assumed governors and loads."""
     if case.damping is not None:
         return case.damping
     case.notes.append(
-        f"damping is assumed: a droop of {100 * rules.droop:g} %, and loads that change by "
-        f"{100 * rules.self_regulation:g} % per Hz"
+        f"damping is assumed: a droop of {100 * assumed.droop:g} %, and loads that change by "
+        f"{100 * assumed.self_regulation:g} % per Hz"
     )
     omega = 2 * np.pi * frequency
-    of_governors = np.abs(generation) / (rules.droop * omega)
-    of_loads = rules.self_regulation * np.abs(load) / (2 * np.pi)
+    of_governors = np.abs(generation) / (assumed.droop * omega)
+    of_loads = assumed.self_regulation * np.abs(load) / (2 * np.pi)
     return of_governors + case.machine_damping + of_loads
 
 

@@ -29,8 +29,8 @@ _RATING = ("rating", "rate_a", "limit")
 _ON = {"1", "1.0", "true", "yes", "on", "closed"}
 _OFF = {"0", "0.0", "false", "no", "off", "open"}
 
-# A unit in a heading, as in "power (MW)" or "x_ohm"
-_UNIT = re.compile(r"(?<![a-z])(ohms?|Ω|[km]w|[km]va|ka|amps?|siemens|%)(?![a-z])", re.I)
+# As in "power (MW)" or "x_ohm"
+_UNIT_IN_HEADING = re.compile(r"(?<![a-z])(ohms?|Ω|[km]w|[km]va|ka|amps?|siemens|%)(?![a-z])", re.I)
 # "pu", "p.u." or "per unit"
 _PER_UNIT = re.compile(r"(?<![a-z])(p\.?\s?u\.?|per.unit)(?![a-z])", re.I)
 # Other headings of ratings, without their unit and punctuation: "thermallimit", "rate1", "snom"
@@ -47,7 +47,7 @@ _IMPORTANT_HEADING = re.compile(
 )
 
 
-class _Columns:
+class _NamedColumns:
     """A table whose columns are asked for by any of several names.
 
     Attributes
@@ -116,14 +116,16 @@ class _Columns:
     def _has_row_of_units(self) -> bool:
         headings = [self.table.names(k) for k in range(self.table.width)]
         below_names = [cells[-1].strip("[]() ") for cells in headings if len(cells) > 1]
-        if any(_UNIT.fullmatch(cell) or _PER_UNIT.fullmatch(cell) for cell in below_names):
+        if any(
+            _UNIT_IN_HEADING.fullmatch(cell) or _PER_UNIT.fullmatch(cell) for cell in below_names
+        ):
             return True
         return all(cell == "-" for cell in below_names)
 
     def unit(self, *names: str) -> str:
         """As its heading tells, and "" for per unit."""
         headings = self.table.names(self.position(*names))
-        found = _UNIT.search(" ".join(headings))
+        found = _UNIT_IN_HEADING.search(" ".join(headings))
         return found[0] if found else ""
 
     def numbers(self, *names: str, blank: float = np.nan) -> Floats:
@@ -154,11 +156,11 @@ class _Columns:
 def from_tables(node_source: Any, line_source: Any) -> Case:
     """Without a `line_source`, both are sheets of one workbook."""
     if line_source is None:
-        nodes = _Columns(node_source, "nodes", sheet="nodes")
-        lines = _Columns(node_source, "lines", sheet="lines")
+        nodes = _NamedColumns(node_source, "nodes", sheet="nodes")
+        lines = _NamedColumns(node_source, "lines", sheet="lines")
     else:
-        nodes = _Columns(node_source, "nodes", sheet=None)
-        lines = _Columns(line_source, "lines", sheet=None)
+        nodes = _NamedColumns(node_source, "nodes", sheet=None)
+        lines = _NamedColumns(line_source, "lines", sheet=None)
     names = nodes.labels(*_NODE)
     power = nodes.numbers("power")
     case = Case(names.tolist(), load=(-power).clip(min=0))
@@ -182,7 +184,7 @@ def _is_plain_integer(name: str) -> bool:
     return name.isdecimal() and len(name) <= 18 and name == str(int(name))
 
 
-def _add_lines(case: Case, nodes: _Columns, lines: _Columns) -> None:
+def _add_lines(case: Case, nodes: _NamedColumns, lines: _NamedColumns) -> None:
     """Their ends and couplings. A line to a node that is out of service is dropped too."""
     ends = np.column_stack([lines.labels(*_FROM), lines.labels(*_TO)])
     dropped_nodes = set(nodes.cells[nodes.position(*_NODE), nodes.rows_out_of_service])
@@ -195,14 +197,14 @@ def _add_lines(case: Case, nodes: _Columns, lines: _Columns) -> None:
     case.ends = case.positions_of(ends[kept], "line")
 
 
-def _coupling_headings(lines: _Columns) -> tuple[str, ...]:
+def _coupling_headings(lines: _NamedColumns) -> tuple[str, ...]:
     for names in (_COUPLING, _REACTANCE, _CAPACITY):
         if lines.has(*names):
             return names
     return _REACTANCE + _COUPLING  # for the error that lists them
 
 
-def _coupling(case: Case, nodes: _Columns, lines: _Columns) -> Floats:
+def _coupling(case: Case, nodes: _NamedColumns, lines: _NamedColumns) -> Floats:
     names = _coupling_headings(lines)
     power_unit = nodes.unit("power")
     line_unit = lines.unit(*names)
@@ -226,20 +228,20 @@ def _coupling(case: Case, nodes: _Columns, lines: _Columns) -> Floats:
     return values
 
 
-def _rating_heading(lines: _Columns) -> str | None:
+def _rating_heading(lines: _NamedColumns) -> str | None:
     for name in _RATING:
         if lines.has(name):
             return name
     for position in range(lines.table.width):
         name = lines.table.name(position)
-        without_unit = _UNIT.sub("", _PER_UNIT.sub("", name))
+        without_unit = _UNIT_IN_HEADING.sub("", _PER_UNIT.sub("", name))
         bare = re.sub(r"[\W_]", "", without_unit.lower())
         if _OTHER_RATING.fullmatch(bare):
             return name
     return None
 
 
-def _add_ratings(case: Case, lines: _Columns, power_unit: str) -> None:
+def _add_ratings(case: Case, lines: _NamedColumns, power_unit: str) -> None:
     """A line without its rating can never trip, so whatever may be one is used or reported."""
     heading = _rating_heading(lines)
     if heading is None:
@@ -261,7 +263,7 @@ def _add_ratings(case: Case, lines: _Columns, power_unit: str) -> None:
         )
 
 
-def _note_possible_ratings(case: Case, lines: _Columns) -> None:
+def _note_possible_ratings(case: Case, lines: _NamedColumns) -> None:
     unused = lines.unused_numbers()
     if not unused:
         return
@@ -274,7 +276,7 @@ def _note_possible_ratings(case: Case, lines: _Columns) -> None:
 
 
 def _node_dynamics(
-    case: Case, nodes: _Columns, heading: str, names: np.ndarray, generating: np.ndarray
+    case: Case, nodes: _NamedColumns, heading: str, names: np.ndarray, generating: np.ndarray
 ) -> Floats | None:
     """The column of inertia or of damping, if there is one."""
     if not nodes.has(heading):
@@ -296,7 +298,7 @@ def _doubts_of_mixed_units(case: Case, power: Floats) -> Iterator[str]:
         yield "the lines carry far less than the power; is all in per unit, not ohms or MW?"
 
 
-def _doubts_of_unused_columns(columns: _Columns) -> Iterator[str]:
+def _doubts_of_unused_columns(columns: _NamedColumns) -> Iterator[str]:
     table = columns.table
     important = [k for k in columns.unused_numbers() if _IMPORTANT_HEADING.search(table.name(k))]
     if important:

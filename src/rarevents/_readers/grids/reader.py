@@ -11,7 +11,7 @@ from rarevents._readers.decoding import ZIP_SIGNATURE, decoded, errors_about, re
 from rarevents._readers.grids.psse.records import is_psse
 from rarevents._readers.grids.psse.to_case import from_psse
 
-from .assembly import DEFAULT_FREQUENCY, Rules, assemble
+from .assembly import DEFAULT_FREQUENCY, Assumptions, assemble
 from .case import Case
 from .matlab import interpret
 from .matpower import from_matpower, hdf5_tables, mat_tables
@@ -94,7 +94,7 @@ def read_grid(
     >>> grid.power.tolist()
     [1.0, -0.25, -0.75]
     """
-    rules = Rules(
+    assumed = Assumptions(
         inertia_constant=float(check.non_negative("inertia_constant", inertia_constant, 1)[0]),
         droop=check.positive("droop", droop),
         self_regulation=float(check.non_negative("self_regulation", self_regulation, 1)[0]),
@@ -103,13 +103,13 @@ def read_grid(
     if not isinstance(path, str | os.PathLike) or lines is not None:
         if dynamics is not None:
             raise ValueError(_ONLY_PSSE)
-        return assemble(_from_objects(path, lines), rules)
+        return assemble(_from_objects(path, lines), assumed)
     content = read_bytes(path)
     if content.startswith(ZIP_SIGNATURE) and dynamics is None:  # a workbook with both tables
-        return assemble(from_tables(path, None), rules)
+        return assemble(from_tables(path, None), assumed)
     machines = None if dynamics is None else decoded(read_bytes(dynamics))
     with errors_about(path):
-        return assemble(_from_content(content, machines, rules.frequency), rules)
+        return assemble(_from_content(content, machines, assumed.frequency), assumed)
 
 
 def _is_table(source: Any) -> bool:

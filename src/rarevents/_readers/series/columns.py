@@ -23,13 +23,13 @@ from .other_columns import (
     may_be_flag,
     names_devices,
 )
-from .table_rows import Rows
+from .table_rows import TableRows
 from .timeline import RepeatedTimesError, Timeline, timed, untimed
 
 # The end of a clock in a column of its own: "PM" or "+01:00"
 _CLOCK_SUFFIX = re.compile(r"am|pm|[-+][01]\d:?(00|30|45)", re.I)
 # A unit of power, with or without a number before it: "1.2 kW" or "MVAr"
-_UNIT = re.compile(r"(?P<number>[-+]?[\d.,]+)?\s*(?P<unit>[mkMG]?(W|VA)\S{0,4})")
+_UNIT_IN_CELL = re.compile(r"(?P<number>[-+]?[\d.,]+)?\s*(?P<unit>[mkMG]?(W|VA)\S{0,4})")
 
 
 class ColumnReader:
@@ -167,11 +167,11 @@ class ColumnReader:
         following = position + 1
         if following not in self.free_columns():
             return False
-        return bool(_UNIT.fullmatch(self.table.probe[0, following]))
+        return bool(_UNIT_IN_CELL.fullmatch(self.table.probe[0, following]))
 
     # Reading the rows
 
-    def rows(self, positions: list[int]) -> Rows:
+    def rows(self, positions: list[int]) -> TableRows:
         """The rows that `where` keeps, with these columns and those needed to interpret them."""
         table = self.table
         clocks = [] if self.ignores_times else self.time_columns
@@ -179,7 +179,7 @@ class ColumnReader:
         units = [k + 1 for k in positions if self._has_unit_column(k)]
         cells = table.columns([*positions, *clocks, *self.filters, *devices, *units, *self.flags])
         row_count = len(cells[positions[0]])
-        rows = Rows(np.arange(row_count), cells, times=None)
+        rows = TableRows(np.arange(row_count), cells, times=None)
         for position, wanted in self.filters.items():
             matching = [cell.strip() == wanted for cell in rows.cells[position]]
             rows = rows.only(np.flatnonzero(matching))
@@ -187,7 +187,7 @@ class ColumnReader:
                 raise ValueError(f"where= leaves no rows: no cell of that column is {wanted!r}")
         return rows._replace(times=self._times(rows, clocks))
 
-    def _times(self, rows: Rows, clocks: list[int]) -> stamps.Times | None:
+    def _times(self, rows: TableRows, clocks: list[int]) -> stamps.Times | None:
         """The times that the columns `clocks` give."""
         columns: list[Any] = [rows.cells[k] for k in clocks]
         if self.options.time_format is not None:
@@ -208,7 +208,7 @@ class ColumnReader:
 
     # Placing the values in time
 
-    def timeline(self, position: int, rows: Rows) -> Timeline:
+    def timeline(self, position: int, rows: TableRows) -> Timeline:
         """One column's values in these rows, with the warnings about their cells and times."""
         values, doubts = self._values(position, rows)
         others = [k for k in self.free_columns() if k != position]
@@ -237,7 +237,7 @@ class ColumnReader:
         doubts += islice(mixed_rows, 1)  # the surest sign is enough
         return line._replace(doubts=tuple(doubts))
 
-    def _values(self, position: int, rows: Rows) -> tuple[Floats, list[str]]:
+    def _values(self, position: int, rows: TableRows) -> tuple[Floats, list[str]]:
         """A column as numbers, and the warning about cells that hold something else."""
         cells = rows.cells[position]
         values = numbers(cells, self.options.decimal or decimal_mark(cells, self.table.delimiter))
@@ -252,25 +252,27 @@ class ColumnReader:
         problem = "cells are no numbers, and count as gaps"
         return values, list(self._doubts_of_cells(position, rows, unreadable, problem))
 
-    def _doubts_of_cells(self, position: int, rows: Rows, bad: Any, problem: str) -> Iterator[str]:
+    def _doubts_of_cells(
+        self, position: int, rows: TableRows, bad: Any, problem: str
+    ) -> Iterator[str]:
         """One warning that counts the cells at the indices `bad`, and shows the first."""
         if len(bad):
             first = rows.cells[position][bad[0]]
             line = rows.numbers[bad[0]] + self.table.first_line
             yield f"{len(bad):,} {problem}; the first is {first[:40]!r} in line {line}"
 
-    def _doubts_of_unread_times(self, others: list[int], rows: Rows) -> list[str]:
+    def _doubts_of_unread_times(self, others: list[int], rows: TableRows) -> list[str]:
         if self.ignores_times:
             return []
         unread = sorted(others + self.time_columns) if rows.times is None else others
         return list(doubts_of_unread_times(self.table, unread))
 
-    def _has_alternating_devices(self, others: list[int], rows: Rows, values: Floats) -> bool:
+    def _has_alternating_devices(self, others: list[int], rows: TableRows, values: Floats) -> bool:
         # The labels come from the probe, which fits the values only if no row has been left out.
         has_all_rows = rows.numbers[-1] + 1 == len(rows.numbers) and not self.filters
         return has_all_rows and any(alternates(self.table.probe[:, k], values) for k in others)
 
-    def _mixed_rows_error(self, symptom: str, others: list[int], rows: Rows) -> ValueError:
+    def _mixed_rows_error(self, symptom: str, others: list[int], rows: TableRows) -> ValueError:
         """The symptom, and its possible causes: several devices, or a part of the time unread."""
         sentences = [symptom]
         for advice in advice_on_devices(self.table, others, rows, least=1):
@@ -295,7 +297,7 @@ def _refuse_mixed_units(cells: Any) -> None:
 
 def _unit_matches(cells: Any) -> list[re.Match[str]]:
     # A value with its unit is short, so the rest of a cell is not searched.
-    matches = (_UNIT.fullmatch(cell[:40]) for cell in set(cells))
+    matches = (_UNIT_IN_CELL.fullmatch(cell[:40]) for cell in set(cells))
     return [match for match in matches if match]
 
 

@@ -12,7 +12,7 @@ from rarevents._base.checks import Floats
 from rarevents._readers.table_layout import Table
 
 from .faults import noticeable_effect
-from .table_rows import Rows
+from .table_rows import TableRows
 from .timeline import Timeline
 
 _MOST_STATES = 50  # a column with more different cells is not a flag
@@ -99,7 +99,12 @@ def may_be_flag(table: Table, position: int) -> bool:
 
 
 def doubts_of_mixed_rows(
-    table: Table, others: list[int], flags: list[int], rows: Rows, values: Floats, line: Timeline
+    table: Table,
+    others: list[int],
+    flags: list[int],
+    rows: TableRows,
+    values: Floats,
+    line: Timeline,
 ) -> Iterator[str]:
     """The signs that the rows are not all of one kind, from the surest to the weakest."""
     for k in others:
@@ -164,7 +169,7 @@ def alternates(labels: np.ndarray, values: Floats) -> bool:
     return bool(np.nansum(own) * len(neighbours) < 0.7 * np.nansum(neighbours) * len(own))
 
 
-def advice_on_devices(table: Table, others: list[int], rows: Rows, least: int) -> list[str]:
+def advice_on_devices(table: Table, others: list[int], rows: TableRows, least: int) -> list[str]:
     """Advice on the `where` that keeps most rows and leaves their times in order.
 
     There is none if no such choice keeps over `least` of them.

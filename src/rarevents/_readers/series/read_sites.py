@@ -19,7 +19,7 @@ from .columns import ColumnReader
 from .options import Column, Options
 from .other_columns import names_devices
 from .reader import series_of, text_of
-from .table_rows import Rows
+from .table_rows import TableRows
 from .timeline import TooFewValuesError
 
 
@@ -133,7 +133,7 @@ def _as_list(column: Column | Sequence[Column] | None) -> list[Column]:
     return list(column or [])
 
 
-def _sites(reader: ColumnReader, site: Column | None) -> Iterator[tuple[str, int, Rows]]:
+def _sites(reader: ColumnReader, site: Column | None) -> Iterator[tuple[str, int, TableRows]]:
     """The name of each site, the column of its values, and its rows."""
     table = reader.table
     rows = reader.rows(list(range(table.width)))
@@ -145,8 +145,8 @@ def _sites(reader: ColumnReader, site: Column | None) -> Iterator[tuple[str, int
 
 
 def _of_long_table(
-    reader: ColumnReader, rows: Rows, site_column: int
-) -> Iterator[tuple[str, int, Rows]]:
+    reader: ColumnReader, rows: TableRows, site_column: int
+) -> Iterator[tuple[str, int, TableRows]]:
     position = reader.value_column(without=site_column)
     site_of_row, names = pd.factorize(pd.Series(rows.cells[site_column]).str.strip())
     sorted_by_site = np.argsort(site_of_row, kind="stable")
@@ -160,7 +160,7 @@ def _of_long_table(
             raise ValueError(f"{len(own):,} rows name no site; the first is line {line}")
 
 
-def _of_wide_table(reader: ColumnReader, rows: Rows) -> Iterator[tuple[str, int, Rows]]:
+def _of_wide_table(reader: ColumnReader, rows: TableRows) -> Iterator[tuple[str, int, TableRows]]:
     table = reader.table
     positions = reader.value_columns()
     reader.flags = [k for k in reader.flags if k not in positions]
@@ -183,7 +183,7 @@ def _of_wide_table(reader: ColumnReader, rows: Rows) -> Iterator[tuple[str, int,
         yield name, position, rows
 
 
-def _guessed_site_column(reader: ColumnReader, rows: Rows) -> int | None:
+def _guessed_site_column(reader: ColumnReader, rows: TableRows) -> int | None:
     """The column that names the sites of a long table; None for a wide one."""
     free = [k for k in reader.free_columns() if k not in reader.chosen]
     name_count = {k: len(pd.unique(rows.cells[k])) for k in free}

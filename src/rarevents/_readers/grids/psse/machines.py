@@ -32,12 +32,14 @@ class Machine(NamedTuple):
         return f"{self.bus} {self.name[:12]!r}"
 
 
-class _Model(NamedTuple):
+class _DyrModel(NamedTuple):
+    """One model of a machine, or of its governor or exciter."""
+
     name: str
     constants: list[str]
 
 
-_Models = defaultdict[tuple[int, str], list[_Model]]  # by the bus and the name of the machine
+_Models = defaultdict[tuple[int, str], list[_DyrModel]]  # by the bus and the name of the machine
 
 
 def add_dynamics(
@@ -92,7 +94,7 @@ def _model_counts(machines: list[Machine], models: _Models) -> Counter[str]:
     return counts
 
 
-def _inertia_and_damping(machine: Machine, models: list[_Model]) -> tuple[float, float] | None:
+def _inertia_and_damping(machine: Machine, models: list[_DyrModel]) -> tuple[float, float] | None:
     """H and D, if one of the models is a synchronous machine that we know."""
     for model in reversed(models):  # in PSS/E, a later record replaces an earlier one
         if model.name not in _PLACE_OF_H:
@@ -143,5 +145,5 @@ def _models(text: str) -> _Models:
         name = cells[3] if cells[1] == "USRMDL" and len(cells) > 3 else cells[1]
         bus = int(cells[0])
         machine = cells[2]
-        models[bus, machine].append(_Model(name, cells[3:]))
+        models[bus, machine].append(_DyrModel(name, cells[3:]))
     return models

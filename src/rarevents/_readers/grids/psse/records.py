@@ -29,7 +29,7 @@ _END_OF_SECTION = re.compile(r"\s*+0(?![^\s,/])")
 _END_OF_FILE = re.compile(r"\s*+[Qq]\s*+(/|$)")
 
 
-class Record(NamedTuple):
+class RawRecord(NamedTuple):
     """One bus, load, line or other element, with its fields by their names."""
 
     place: str  # in the file, for messages
@@ -68,7 +68,7 @@ class Record(NamedTuple):
 
 
 # "caseid" holds the header. If a file stops early with no Q, "absent" names the next section.
-Sections = defaultdict[str, list[Record]]
+Sections = defaultdict[str, list[RawRecord]]
 
 
 def is_psse(head: str) -> bool:
@@ -96,7 +96,7 @@ def _from_json(text: str) -> Sections:
                 rows = [rows]
             for number, row in enumerate(rows, 1):
                 fields = dict(zip(names, row, strict=False))
-                found[name].append(Record(f"row {number} of {name[:40]}", fields))
+                found[name].append(RawRecord(f"row {number} of {name[:40]}", fields))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(f"the rawx file is damaged: {type(error).__name__}: {error}") from None
     if not found["caseid"]:
@@ -104,7 +104,7 @@ def _from_json(text: str) -> Sections:
     return found
 
 
-class _Line(NamedTuple):
+class _TextLine(NamedTuple):
     number: int
     text: str
 
@@ -133,9 +133,9 @@ class _Line(NamedTuple):
 
 
 def _from_text(text: str) -> Sections:
-    lines = [_Line(number, line) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [_TextLine(number, line) for number, line in enumerate(text.split("\n"), 1)]
     first = next(k for k, line in enumerate(lines) if not _REMARK.match(line.text))
-    header = Record(f"line {first + 1}", lines[first].fields(_HEADER))
+    header = RawRecord(f"line {first + 1}", lines[first].fields(_HEADER))
     # Two lines of title follow the header, and may hold anything.
     body = [line for line in lines[first + 3 :] if not _REMARK.match(line.text)]
     if not body:
@@ -145,12 +145,12 @@ def _from_text(text: str) -> Sections:
     return found
 
 
-def _has_settings(first: _Line) -> bool:
+def _has_settings(first: _TextLine) -> bool:
     """Whether the system-wide section comes before the buses."""
     return first.ends_section() or first.text.lstrip()[0].isalpha()
 
 
-def _version(header: Record, first: _Line) -> int:
+def _version(header: RawRecord, first: _TextLine) -> int:
     version = int(header.number("rev", 0))
     if not version and not _has_settings(first):
         # Up to version 30, a bus has its shunt among 10 or 11 fields. Later it has 9 or 13.
@@ -163,7 +163,7 @@ def _version(header: Record, first: _Line) -> int:
     return version
 
 
-def _sections(body: list[_Line], version: int) -> Sections:
+def _sections(body: list[_TextLine], version: int) -> Sections:
     """Sections are told by their order. The remarks at their ends, if any, must agree with it."""
     found: Sections = defaultdict(list)
     to_come = sections(version)
@@ -182,7 +182,7 @@ def _sections(body: list[_Line], version: int) -> Sections:
                     "whole, end it with a line Q"
                 )
             if lacks_required:
-                found["absent"] = [Record(name, {})]
+                found["absent"] = [RawRecord(name, {})]
             break
         if end.ends_file():
             break
@@ -190,9 +190,11 @@ def _sections(body: list[_Line], version: int) -> Sections:
     return found
 
 
-def _block(rest: Iterator[_Line], section: str, version: int) -> tuple[list[_Line], _Line | None]:
+def _block(
+    rest: Iterator[_TextLine], section: str, version: int
+) -> tuple[list[_TextLine], _TextLine | None]:
     """The lines up to the next end of a section, and that end."""
-    block: list[_Line] = []
+    block: list[_TextLine] = []
     for line in rest:
         if line.ends_section() or line.ends_file():
             return block, line
@@ -207,7 +209,7 @@ def _block(rest: Iterator[_Line], section: str, version: int) -> tuple[list[_Lin
     return block, None
 
 
-def _checked_name(to_come: list[str], end: _Line, version: int) -> str:
+def _checked_name(to_come: list[str], end: _TextLine, version: int) -> str:
     """The section that `end` closes. Its remark may show that optional ones were left out."""
     expected = to_come[0]
     named = section_named(end.text)
@@ -227,7 +229,7 @@ def _checked_name(to_come: list[str], end: _Line, version: int) -> str:
     return name
 
 
-def _layout(first: _Line, section: str, version: int) -> list[Places]:
+def _layout(first: _TextLine, section: str, version: int) -> list[Places]:
     """Of the record that starts with this line. A transformer with a third bus has a line more."""
     windings = 2
     if section == "transformer":
@@ -237,12 +239,12 @@ def _layout(first: _Line, section: str, version: int) -> list[Places]:
     return record_layout(section, version, windings)
 
 
-def _records(block: list[_Line], section: str, version: int) -> Iterator[Record]:
+def _records(block: list[_TextLine], section: str, version: int) -> Iterator[RawRecord]:
     start = 0
     while start < len(block):
         layout = _layout(block[start], section, version)
         fields: dict[str, Any] = {}
         for line, places in zip(block[start : start + len(layout)], layout, strict=False):
             fields |= line.fields(places)
-        yield Record(f"line {block[start].number}", fields)
+        yield RawRecord(f"line {block[start].number}", fields)
         start += len(layout)

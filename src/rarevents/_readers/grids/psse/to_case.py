@@ -11,7 +11,7 @@ from rarevents._readers.grids.case import Case
 from rarevents._readers.grids.matpower import LOAD_BUS, SLACK_BUS, from_matpower
 
 from .machines import Machine, add_dynamics
-from .records import Record, Sections, read_records
+from .records import RawRecord, Sections, read_records
 
 _STATUS = range(2)
 _WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by the status of a three-winding transformer
@@ -193,7 +193,7 @@ def _transformers(file: Sections, base: float) -> tuple[list[_Branch], list[int]
 
 
 def _two_windings(
-    transformer: Record, first: int, second: int, voltages: dict[int, float], base: float
+    transformer: RawRecord, first: int, second: int, voltages: dict[int, float], base: float
 ) -> _Branch:
     first_tap = _tap(transformer, 1, voltages.get(first, 0))
     second_tap = _tap(transformer, 2, voltages.get(second, 0))
@@ -210,7 +210,7 @@ def _two_windings(
 
 
 def _three_windings(
-    transformer: Record, buses: list[int], star: int, voltages: dict[int, float], base: float
+    transformer: RawRecord, buses: list[int], star: int, voltages: dict[int, float], base: float
 ) -> Iterator[_Branch]:
     """A branch from each of the three buses to the star point."""
     pairs = np.array([_reactance(transformer, pair, base) for pair in ("1_2", "2_3", "3_1")])
@@ -231,7 +231,7 @@ def _three_windings(
         )
 
 
-def _tap(transformer: Record, winding: int, bus_voltage: float) -> float:
+def _tap(transformer: RawRecord, winding: int, bus_voltage: float) -> float:
     """Per unit of the bus's base voltage.
 
     The file gives it in that unit if CW = 1, in kV if CW = 2, and per unit of NOMV if CW = 3.
@@ -248,7 +248,7 @@ def _tap(transformer: Record, winding: int, bus_voltage: float) -> float:
     return kilovolts / bus_voltage
 
 
-def _reactance(transformer: Record, pair: str, base: float) -> float:
+def _reactance(transformer: RawRecord, pair: str, base: float) -> float:
     """Per unit of the system. With CZ = 2 the file gives it on a base of its own.
 
     With CZ = 3 it gives the magnitude of the impedance on that base, and the loss in watts.
@@ -264,7 +264,7 @@ def _reactance(transformer: Record, pair: str, base: float) -> float:
     return reactance * base / own_base
 
 
-def _dc_line(line: Record) -> list[float]:
+def _dc_line(line: RawRecord) -> list[float]:
     """The set value is a current in A if MDC = 2. Else it is MW sent, or received if negative."""
     mode = line.code("mdc", range(3), 0)
     setting = line.number("setvl", 0)
@@ -286,5 +286,5 @@ def _not_modelled(file: Sections) -> Iterator[str]:
         yield f"impedance correction is not applied, on {len(corrected):,} of the transformers"
 
 
-def _has_correction_table(transformer: Record) -> bool:
+def _has_correction_table(transformer: RawRecord) -> bool:
     return any(transformer.number(f"tab{winding}", 0) for winding in (1, 2, 3))
