@@ -27,17 +27,6 @@ _LIGHT_BLUE = "#A8D5F0"
 _RED = "#D55E00"
 _LIGHT_ORANGE = "#F5C570"
 
-# These limits keep a drawing readable.
-_LONGEST_PERIOD = 100  # lengths of the record, at which the curve of return periods ends
-_MOST_GREY_LINES = 50  # in a cascade
-_MOST_COLOURED_LINES = 7  # in a cascade
-_MOST_LABELLED_NODES = 60
-
-# The automatic layout of a grid
-_MOST_PIVOTS = 300  # the nodes from which distances are measured; bounds the work
-_JITTER = 0.01  # separates nodes that would start at the same point
-_LAYOUT_ITERATIONS = 200
-_SHORTEST_DISTANCE = 1e-9  # prevents a division by zero
 
 _TICKS = {  # by their seconds
     1.0: "1 s",
@@ -153,7 +142,7 @@ def draw_return_periods(risk: Any, rank: int = 0, *, ax: Axes | None = None) -> 
     ax = ax or plt.gca()
     line = risk.by_line[rank]
     peaks = line.peaks
-    longest = _LONGEST_PERIOD * line.exposure
+    longest = 100 * line.exposure  # where the curve ends
     top = max(peaks[0], line.trip_at)
     loading = np.linspace(peaks[-1], top + 0.25 * (top - peaks[-1]), 200)
     mean, low, high = np.clip(line.return_period(loading), None, 10 * longest)
@@ -270,13 +259,13 @@ def draw_cascade(system: System, cascade: Any, *, ax: Axes | None = None) -> Axe
     loading = cascade.loading[shown]
 
     highest = np.nan_to_num(loading[1:]).max(axis=0, initial=0)
-    most_loaded = np.argsort(-highest)[:_MOST_GREY_LINES]
+    most_loaded = np.argsort(-highest)[:50]  # more would hide each other
     ax.plot(time, loading[:, most_loaded], color="0.8", lw=0.7)
     ax.axhline(limit, color="black", lw=0.8, ls=":")
 
     # A line is listed once for each of its circuits that opens. This keeps the first of each.
     opened = list(dict.fromkeys(tuple(ends) for ends in cascade.lines))
-    for ends in opened[:_MOST_COLOURED_LINES]:
+    for ends in opened[:7]:
         line = np.all(system.grid.lines == ends, axis=1).argmax()
         openings = cascade.times[np.all(cascade.lines == ends, axis=1)]
         marked = np.searchsorted(time, openings).tolist()
@@ -366,7 +355,7 @@ def draw_grid(
         linewidths=np.where(noisy, 2.5 * scale, 0.0).tolist(),
         clip_on=False,
     )
-    if size <= _MOST_LABELLED_NODES:
+    if size <= 60:  # more labels could not be read
         font = {"ha": "center", "va": "center_baseline", "fontsize": 10 * scale**0.7}
         for (x, y), label in zip(points, grid.labels, strict=True):
             ax.text(x, y, str(label), font, parse_math=False)
@@ -404,7 +393,8 @@ def _marked(grid: Grid, area: Iterable[int] | Split) -> np.ndarray:
 def _layout(grid: Grid) -> Floats:
     """Points whose distances resemble the number of lines between the nodes."""
     size = len(grid.power)
-    pivots = np.linspace(0, size - 1, min(size, _MOST_PIVOTS)).astype(int)
+    # Distances are measured from these nodes only, which bounds the work.
+    pivots = np.linspace(0, size - 1, min(size, 300)).astype(int)
     lines = abs(grid.laplacian(0.0))
     # SciPy before 1.15 needs 32-bit indices here.
     lines.indices = np.intc(lines.indices)
@@ -415,7 +405,8 @@ def _layout(grid: Grid) -> Floats:
     centred = hops**2 - np.mean(hops**2, axis=0)
     centred = centred - centred.mean(axis=1, keepdims=True)
     vectors, values, _ = np.linalg.svd(centred, full_matrices=False)
-    jitter = np.random.default_rng(0).normal(0, _JITTER, (size, 2))
+    # Separates nodes at the same point
+    jitter = np.random.default_rng(0).normal(0, 0.01, (size, 2))
     points = vectors[:, :2] * np.sqrt(values[:2]) + jitter
     if len(pivots) < size:
         return points
@@ -425,9 +416,9 @@ def _layout(grid: Grid) -> Floats:
 def _stress_majorization(points: Floats, hops: Floats) -> Floats:
     """Improve a layout, given the distances of all pairs. It pulls apart nodes that coincide."""
     weights = np.divide(1, hops**2, np.zeros(hops.shape), where=hops > 0)[..., None]
-    for _ in range(_LAYOUT_ITERATIONS):
+    for _ in range(200):
         offsets = points[:, None] - points
-        lengths = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), _SHORTEST_DISTANCE)
+        lengths = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
         goals = np.sum(weights * (points + hops[..., None] * offsets / lengths), axis=1)
         points = (points + goals / weights.sum(axis=1)) / 2
     return points

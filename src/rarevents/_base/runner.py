@@ -26,7 +26,6 @@ SLICE = 0.2  # seconds
 PATIENCE = 3.0  # seconds before a run is judged
 LONG = 300.0  # seconds: a run expected to take longer says so
 _GRACE = 1.0  # seconds past the limit, in the hope of an estimate
-_MOST_TASKS = 1024  # at once on a user's executor
 
 Item = TypeVar("Item")
 
@@ -150,7 +149,7 @@ class Runner:
         states = list(states)
         last = time.perf_counter()
         # Few at a time, since a state that is under way can be large.
-        most = cores() + 1 if self.own else _MOST_TASKS
+        most = cores() + 1 if self.own else 1024
         waiting = [k for k in reversed(range(len(states))) if not states[k].finished]
         running: dict[Future[State], int] = {}
         try:

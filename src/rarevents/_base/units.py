@@ -5,7 +5,6 @@ import math
 DAY = 86400.0
 YEAR = 365.25 * DAY
 _POWERS_OF_TEN_FROM = 1e10 * YEAR  # longer times are written as powers of ten
-_LARGEST_EXPONENT = 709  # the exponential of the next integer overflows a float
 _UNITS = [
     ("million years", 1e6 * YEAR),
     ("years", YEAR),
@@ -93,4 +92,4 @@ def _power_of_ten(log_seconds: float) -> str:
 
 
 def exp_or_inf(log_seconds: float) -> float:
-    return math.exp(log_seconds) if log_seconds < _LARGEST_EXPONENT else math.inf
+    return math.exp(log_seconds) if log_seconds < 709 else math.inf  # more would overflow

@@ -20,9 +20,6 @@ from rarevents._trips.time_step import checked_step
 
 from .sample import sample
 
-_MOST_POINTS = 20_000
-_AFTERMATH = 2.0  # seconds shown after a split
-
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
@@ -117,7 +114,7 @@ def trajectory(
     split_time: float | None
     if duration is None:
         split_time = sample(system, 1, seed, dt=step, scheme=scheme).mean
-        total = math.ceil((split_time + _AFTERMATH) / step)
+        total = math.ceil((split_time + 2) / step)
     else:
         total = math.ceil(check.positive("duration", duration) / step - 1e-9)
         batch = new_batch(steps.matrices, steps.kicks, seed, 0, 1)
@@ -127,7 +124,7 @@ def trajectory(
     if system.trip_at and split_time:
         total = math.ceil(split_time / step)
     first = total - math.floor(min(total, window / step))
-    clocks = np.arange(first, total + 1, math.ceil((total - first + 1) / _MOST_POINTS))
+    clocks = np.arange(first, total + 1, math.ceil((total - first + 1) / 20_000))
     angle, frequency, fluctuation = np.zeros((3, len(clocks), len(system.sigma)))
     noisy = np.flatnonzero(system.sigma)
     batch = new_batch(steps.matrices, steps.kicks, seed, 0, 1)

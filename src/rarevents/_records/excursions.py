@@ -6,12 +6,6 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints
 
-# Events come in clusters, so the error of their count is estimated from its scatter among equal
-# parts of the record. These are the numbers of parts that are tried.
-_PARTS = (10, 40)
-_PARTS_OF_COPIES = (10, 40, 160)
-_TINY = 1e-300  # prevents a division by zero
-
 
 class Excursions:
     """The rises of `values` from zero. `joined` tells whether the next row follows without a gap.
@@ -53,7 +47,7 @@ def relative_error(rows: Ints, at_risk: np.ndarray) -> float:
         return math.inf
     variances = [float(len(rows))]
     rows_at_risk_before = np.cumsum(at_risk) - 1
-    for parts in _PARTS:
+    for parts in (10, 40):
         part_of_event = rows_at_risk_before[rows] * parts // at_risk.sum()
         counts = np.bincount(part_of_event, minlength=parts)
         variances.append(parts * counts.var(ddof=1))
@@ -69,9 +63,9 @@ def relative_error_of_copies(origins: Ints, causes: Floats, length: int) -> floa
     have no gust in common still give the Poisson error.
     """
     weights = causes.clip(min=0)
-    weights /= np.linalg.norm(weights, axis=1, keepdims=True).clip(min=_TINY)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True).clip(min=1e-300)
     variance = 0.0
-    for parts in _PARTS_OF_COPIES:
+    for parts in (10, 40, 160):
         part_of_origin = origins * parts // length
         counts = np.bincount(part_of_origin.ravel(), weights.ravel(), parts)
         variance = max(variance, parts * float(counts.var(ddof=1)))

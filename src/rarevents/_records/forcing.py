@@ -12,10 +12,6 @@ from rarevents._paper.model.grid import Grid
 from .placement import Placement, Scale, Site, placed
 from .series import Series
 
-_INTERVAL_RTOL = 1e-9  # intervals that differ by less are equal up to rounding
-_MOST_MISALIGNMENT = 0.1  # intervals; values that are further apart are not simultaneous
-_LEAST_OVERLAP = 0.5  # of the longest series; if the sites share fewer times, that gets a warning
-
 
 class Forcing(NamedTuple):
     """The measured fluctuation p at the noisy nodes, minus its mean."""
@@ -92,7 +88,7 @@ def _simultaneous(sites: list[Site]) -> list[Ints]:
 def _shift(site: Site, first: Site) -> int:
     """The number of intervals by which `site` starts after `first`, if the two can be aligned."""
     interval = site.series.interval
-    if not np.isclose(interval, first.series.interval, rtol=_INTERVAL_RTOL):
+    if not np.isclose(interval, first.series.interval, rtol=1e-9):
         raise ValueError(
             f"series must all have one interval, but {first.name} has {first.series.interval:g} s "
             f"and {site.name} has {interval:g} s; average them to the longest"
@@ -104,7 +100,7 @@ def _shift(site: Site, first: Site) -> int:
         )
     delay = _delay(site.series, first.series)
     shift = round(delay / interval)
-    if abs(delay / interval - shift) > _MOST_MISALIGNMENT:
+    if abs(delay / interval - shift) > 0.1:  # values further apart are not simultaneous
         raise ValueError(
             f"series must share their times, but {first.name} and {site.name} start "
             f"{delay:g} s apart, which is no multiple of {interval:g} s"
@@ -152,7 +148,7 @@ def doubts_of_overlap(record: Forcing) -> list[str]:
     """A warning if the gaps of some sites make most values of the others unusable."""
     longest = max(len(site.series.values) for site in record.sites)
     kept = len(record.time)
-    if kept >= _LEAST_OVERLAP * longest:
+    if kept >= 0.5 * longest:
         return []
     return [
         f"only {kept:,} of up to {longest:,} times have a value at every site, and the result "

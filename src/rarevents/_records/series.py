@@ -9,8 +9,6 @@ import numpy as np
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats, Ints
 
-_LONGEST_INTERVAL = 15.0  # seconds, at which a record still shows the peaks that split a grid
-_LAG_RTOL = 1e-6  # a lag this close to a multiple of the interval differs only by rounding
 _SHORTEST_WINDOW = 4  # intervals; a shorter moving mean would remove the fluctuations themselves
 
 
@@ -167,7 +165,7 @@ def lag_steps(series: Series, lag: float | None) -> int:
     if lag is None:
         return 1
     count = check.positive("lag", lag) / series.interval
-    if abs(count - round(count)) > _LAG_RTOL * count:
+    if abs(count - round(count)) > 1e-6 * count:  # more than rounding
         raise ValueError(f"lag must be a multiple of {series.interval:g} s, but is {lag:g}")
     return round(count)
 
@@ -185,7 +183,7 @@ def checked_window(name: str, window: float, series: Series) -> float:
 
 def doubts_of_interval(interval: float, relay_time: float | None = None) -> list[str]:
     """A warning if a record is too coarse to show the peaks that cause a split or a trip."""
-    if interval <= max(_LONGEST_INTERVAL, relay_time or 0):
+    if interval <= max(15.0, relay_time or 0):  # 15 s still show the peaks that split a grid
         return []
     if relay_time:
         cause = f"the relays act within {relay_time:g} s"

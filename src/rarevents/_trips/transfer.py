@@ -28,13 +28,6 @@ from rarevents._paper.model.system import System
 
 Complexes = NDArray[np.complexfloating]
 
-_MOST_NODES = 60  # of a grid whose modes are all found
-# A larger grid is projected on its motion after the forcing, seen in steps of so many seconds.
-_SNAPSHOT_STEPS = (1e-7, 1e-4, 3e-3, 0.02, 0.08, 0.25, 0.7, 4.0)
-_SNAPSHOT_SWEEPS = 4  # through all of those
-_SHORTEST_LAG = 1e-12  # seconds: that of a mode with neither inertia nor damping
-_LEAST_DAMPING_RATIO = 1e-9  # keeps the variance of an undamped mode finite
-
 
 class TransferFunction(NamedTuple):
     """From one forcing to several outputs, whose c_k are the rows of `outputs @ weights`."""
@@ -127,7 +120,7 @@ class LinearResponse:
         """The patterns of motion as columns, the weights of the modes in each, and their lags."""
         checkpoint()
         basis: Floats
-        if self._network.size <= _MOST_NODES:
+        if self._network.size <= 60:  # few enough to find all modes
             basis, modes = np.eye(self._network.size), self._all_modes
         else:
             basis = self._snapshots(forcing)
@@ -149,7 +142,8 @@ class LinearResponse:
     @cached_property
     def _midpoint_rules(self) -> list[tuple[float, Floats, Callable[[Floats], Floats]]]:
         rules = []
-        for dt in _SNAPSHOT_STEPS:
+        # Steps in seconds, from the lightest nodes' response to the slowest swings.
+        for dt in (1e-7, 1e-4, 3e-3, 0.02, 0.08, 0.25, 0.7, 4.0):
             hold = 4 * self._grid.inertia / dt**2 + 2 * self._grid.damping / dt
             rules.append((dt, hold, factorize(self._laplacian + sparse.diags_array(hold)).solve))
         return rules
@@ -164,7 +158,7 @@ class LinearResponse:
         angle = self._stiffness.solve(balanced)
         speed = np.zeros(len(forcing))
         patterns = [np.ones(len(forcing)), angle]
-        for dt, hold, solve in _SNAPSHOT_SWEEPS * self._midpoint_rules:
+        for dt, hold, solve in 4 * self._midpoint_rules:
             middle = solve(hold * angle + 2 * grid.inertia / dt * speed)
             patterns.append(middle - angle)
             speed = 4 / dt * (middle - angle) - speed
@@ -196,5 +190,7 @@ class LinearResponse:
         shapes = scaled @ vectors[: len(root), moving] / (1 - shifted[moving])
         loads = np.linalg.inv(vectors)[moving, : len(root)] @ scaled.T
         lags = shifted[moving] / (1 - shifted[moving])
-        least = np.maximum(_LEAST_DAMPING_RATIO * np.abs(lags), _SHORTEST_LAG)
+        # Floors keep the variance of an undamped mode finite, and give a mode without inertia or
+        # damping a lag.
+        least = np.maximum(1e-9 * np.abs(lags), 1e-12)
         return _Modes(shapes, loads, np.maximum(lags.real, least) + 1j * lags.imag)

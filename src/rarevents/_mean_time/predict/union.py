@@ -23,10 +23,7 @@ from .curvature import Curvature
 
 _POINTS = 4096  # for Gaussian noise, where they give a share to 0.3 % of the failure's rate
 _POINTS_WITH_JUMPS = 16_384  # to 1 %
-_NEGLIGIBLE = 1e-4  # the share of a failure's events that another must cover, to count
-_LEAST_COSINE = 0.02  # with jumps, between two normals; below it the failures count as independent
 _MOST_NEIGHBOURS = 128  # of a failure; those that cover most
-_MOST_JUMPING = 24  # nodes whose jumps are drawn; the sum over the others is nearly Gaussian
 
 
 class FailureTime(NamedTuple):
@@ -99,7 +96,9 @@ def _own_share(system: System, time: FailureTime, modes: Floats, levels: Floats)
 
     width = np.linalg.norm(aside, axis=1).clip(min=1e-9)
     covered = ndtr((cosines / max(steepness, 1) - gaps) / width) - ndtr(-levels / lengths)
-    matters = covered > _NEGLIGIBLE if gaussian else cosines > _LEAST_COSINE
+    # Another failure counts if it covers some events. With jumps that share is not known, and any
+    # normal that is not nearly perpendicular counts.
+    matters = covered > 1e-4 if gaussian else cosines > 0.02
     near = np.flatnonzero(matters)[np.argsort(-covered[matters])[:_MOST_NEIGHBOURS]]
     if not len(near):
         return 1.0
@@ -125,7 +124,8 @@ def _projections(system: System, failure: Failure, directions: Floats) -> Floats
     """Of z on these directions, by (point, direction), for noise tilted towards the failure."""
     random = np.random.default_rng(0)
     weight = np.abs(directions).max(axis=0)
-    jumping = np.argsort(-weight)[: min(_MOST_JUMPING, np.count_nonzero(weight))]
+    # The sum over all other nodes is nearly Gaussian.
+    jumping = np.argsort(-weight)[: min(24, np.count_nonzero(weight))]
     rest = np.delete(directions, jumping, axis=1)
     projected = _correlated(random.standard_normal((_POINTS_WITH_JUMPS, len(directions))), rest)
     pulse = Pulse.of(system.correlation_time, lag_of(system, failure))

@@ -19,18 +19,9 @@ from .tilts import Guide, Tilt, Timing
 from .windows import Outcome, Setup
 
 FIRST_ROUND = 512  # windows
-# A mode gets windows in proportion to exp(−this × action): more than its rate, as theory may err.
-_SHARE_EXPONENT = 0.7
 _FEWEST_EFFECTIVE = 100  # samples, from which the standard error can be trusted
 _MOST_WINDOWS = 2**18  # without so many effective samples, before the estimate is refused
 _POOR = 0.1  # effective samples per window, below which tilts are added
-_MOST_ADAPTATIONS = 3  # attempts to add tilts
-_HEAVIEST = 3  # windows, towards which they may be added
-# A failure at the angle φ from the nearest tilt has a variance of 4 S (1 − cos φ) in ln(weight). It
-# gets a tilt of its own if S (1 − cos φ) is above this, so that the variance is above 1.
-_NEW_DIRECTION = 0.25
-_NEW_SHARE = 0.25  # of the windows for an added tilt, before the shares are normalized
-_FEWEST_WINDOWS_TO_A_FAILURE = 20  # the mean time over a window's length; else they are not rare
 
 
 class Estimate(NamedTuple):
@@ -94,7 +85,7 @@ def importance_estimate(
         weights = np.exp(outcome.log_weight + action)  # near 1, so that their squares fit a float
         tally = tally.plus(weights, outcome.events.event, 2 * len(setup.matrices.ends))
 
-        if tally.efficiency < _POOR and adaptations < _MOST_ADAPTATIONS:
+        if tally.efficiency < _POOR and adaptations < 3:
             adaptations += 1
             adapted = _with_added_tilts(system, setup, outcome)
             if adapted is not None:  # start again, since these windows chose the new tilts
@@ -117,7 +108,7 @@ def importance_estimate(
         # A little more than seems needed, but in steps that let the estimate of that improve
         count = math.ceil(tally.windows * np.clip(1.05 * growth - 1, 0.1, 8))
 
-    if wait < _FEWEST_WINDOWS_TO_A_FAILURE * length:
+    if wait < 20 * length:  # failures are not rare, and two may come in one window
         return None
     mean = _from_rest(system, setup.timing, wait)
     return Estimate(mean, mean * tally.error, tally.effective, rounds.simulated, tally.by_event)
@@ -128,7 +119,8 @@ def _tilted_setup(system: System, guides: list[Guide], step: Step) -> Setup:
     guides = [guide for guide in guides if guide.action < least + ACTION_RANGE]
     timing = Timing.of(guides, memory_of(system), step.dt)
     tilts = [Tilt.of(system, guide, timing) for guide in guides]
-    shares = np.exp(-_SHARE_EXPONENT * np.array([guide.action - least for guide in guides]))
+    # An unlikely mode gets more windows than its rate says, as theory may err.
+    shares = np.exp(-0.7 * np.array([guide.action - least for guide in guides]))
     return Setup.of(system, timing, tilts, shares / shares.sum(), step.scheme)
 
 
@@ -155,7 +147,7 @@ def _with_added_tilts(system: System, setup: Setup, outcome: Outcome) -> Setup |
 
     Such failures lie far along a curved surface.
     """
-    heaviest = np.argsort(-outcome.log_weight)[:_HEAVIEST]
+    heaviest = np.argsort(-outcome.log_weight)[:3]
     heaviest = heaviest[np.isfinite(outcome.log_weight[heaviest])]
     added: list[Tilt] = []
     for end in ends_of(system, outcome.events, heaviest):
@@ -166,14 +158,16 @@ def _with_added_tilts(system: System, setup: Setup, outcome: Outcome) -> Setup |
         directions = np.array([each.direction for each in (tilt, *setup.tilts, *added)])
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         cosine = np.max(directions[1:] @ directions[0])
-        if failure.action * (1 - cosine) > _NEW_DIRECTION:
+        # A failure at the angle φ from the nearest tilt has a variance of 4 S (1 − cos φ) in
+        # ln(weight). It gets a tilt of its own if that is above 1.
+        if failure.action * (1 - cosine) > 0.25:
             added.append(tilt)
     if not added:
         return None
     # The old tilts are weighted by what they have contributed, and by half of their old share.
     contributed = outcome.credit @ np.exp(outcome.log_weight - outcome.log_weight.max())
     old_shares = contributed / contributed.sum() + setup.shares / 2
-    shares = np.append(old_shares, np.full(len(added), _NEW_SHARE))
+    shares = np.append(old_shares, np.full(len(added), 0.25))  # before they are normalized
     return setup._replace(tilts=setup.tilts + added, shares=shares / shares.sum())
 
 

@@ -24,18 +24,13 @@ from .tilts import Guide, Tilt, Timing
 from .windows import Setup
 
 PILOT_WINDOWS = 192
-_FEWEST_FAILURES = 24  # among those, or else the noise is made stronger
-_FIRST_STRENGTH = 1.7  # the likeliest mode then has an action of about 2 over this
-_FAR_LIKELIER = 1.0  # if a new failure mode lowers the least action so much, the pilot is repeated
-_OPENS = 0.3  # a mode that opens a line by so much of its leading one may be why that line fails
-_NEARLY_THERE = 0.9  # of the way to a fold
 
 
 def with_missed_modes(
     system: System, guides: list[Guide], step: Step, rounds: Rounds
 ) -> list[Guide]:
     """Repeats the pilot run until it has seen enough failures, and finds no far likelier mode."""
-    strength = _FIRST_STRENGTH
+    strength = 1.7  # the likeliest mode then has an action of about 2 over this
     while is_rare(system, guides[0].action):
         before = guides[0].action
         timing = Timing.of(guides, memory_of(system), step.dt)
@@ -44,8 +39,8 @@ def with_missed_modes(
         events = rounds.run(setup, PILOT_WINDOWS).events
         failures = unlisted_failures(system, [guide.failure for guide in guides], events)
         guides = by_action(guides + [Guide.of(system, failure) for failure in failures])
-        if guides[0].action > before - _FAR_LIKELIER:
-            if np.sum(events.step >= 0) >= _FEWEST_FAILURES:
+        if guides[0].action > before - 1.0:  # no new mode is far likelier
+            if np.sum(events.step >= 0) >= 24:  # an eighth of the windows
                 break
             strength *= 2
     return guides
@@ -92,7 +87,8 @@ class _KnownModes:
 
     def widening(self, line: int) -> list[Failure]:
         pairs = zip(self.failures, self.modes_across, strict=True)
-        return [failure for failure, mode_across in pairs if abs(mode_across[line]) > _OPENS]
+        # A mode that moves a line by 0.3 of its leading one may be why that line fails.
+        return [failure for failure, mode_across in pairs if abs(mode_across[line]) > 0.3]
 
     def explain(self, end: WindowEnd) -> bool:
         """A split is explained if p has nearly reached a fold whose mode opens its line."""
@@ -100,8 +96,8 @@ class _KnownModes:
             return any(
                 failure.kind == "trip" and failure.line == end.line for failure in self.failures
             )
-        for failure in self.widening(end.line):
-            beyond = failure.mode @ (end.fluctuation - _NEARLY_THERE * failure.fluctuation)
+        for failure in self.widening(end.line):  # "nearly" is nine tenths of the way
+            beyond = failure.mode @ (end.fluctuation - 0.9 * failure.fluctuation)
             if failure.kind != "trip" and beyond > 0:
                 return True
         return False

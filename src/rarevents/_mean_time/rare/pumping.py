@@ -14,14 +14,12 @@ from scipy.linalg import solveh_banded
 
 from rarevents._base.checks import Floats
 
-_MOST_POINTS = 3000
-
 
 def swinging_noise(swing: float, lag: float, correlation_time: float) -> tuple[Floats, Floats]:
     """Seconds from the passage of the fold, and ξ, with ∫ ξ² dt = 1 for very slow noise."""
     before = 3 * correlation_time + 6 * swing**2 / lag
     after = 2 * correlation_time + 10 * swing
-    step = max(swing / 4, (before + after) / _MOST_POINTS)
+    step = max(swing / 4, (before + after) / 3000)  # bounds the number of points
     time = np.arange(-before, after, step)
     x = 1 + np.tanh(time / swing) * np.sqrt(-np.expm1(-np.hypot(time, swing) / correlation_time))
     x[:3], x[-3:] = 0, 2

@@ -16,8 +16,6 @@ from rarevents._trips.protection import line_of, tripped
 
 from .windows import Outcome, Setup, Windows, advance, new_windows
 
-_LARGEST_ROUND = 2**16  # windows; it bounds the memory
-
 
 class Rounds:
     """Each round has random numbers of its own, from the seed and the number of the round."""
@@ -34,7 +32,8 @@ class Rounds:
         """About `count` windows."""
         self._rounds += 1
         self._compile(setup)
-        bundles = new_windows(setup, min(count, _LARGEST_ROUND), (self._seed, self._rounds))
+        # The limit bounds the memory.
+        bundles = new_windows(setup, min(count, 2**16), (self._seed, self._rounds))
         work = partial(advance, setup)
         bundles = self._runner.finish(work, bundles, partial(self._outlook, setup))
         outcome = _joined([bundle.outcome for bundle in bundles if bundle.outcome])

@@ -29,8 +29,6 @@ from .pilot import PILOT_WINDOWS, with_missed_modes
 from .plan import is_rare, make_plan
 from .rounds import Rounds
 
-_USUAL_VARIANCE = 3.5  # of a window's weight, over its squared mean; only for the progress bar
-_FEWEST_DIRECT = 100  # samples
 _SPARE = 1.2  # times the samples that seem needed, so that one more round is seldom needed
 
 
@@ -147,7 +145,8 @@ def sample_rare(
         step = plan.step
         found = None
         if step is not None:
-            expected = PILOT_WINDOWS + max(FIRST_ROUND, _USUAL_VARIANCE / rtol**2)
+            # For the progress bar: a weight's variance is usually 3.5 times its squared mean.
+            expected = PILOT_WINDOWS + max(FIRST_ROUND, 3.5 / rtol**2)
             rounds = Rounds(seed, runner, expected)
             guides = with_missed_modes(system, plan.guides, step, rounds)
             if is_rare(system, guides[0].action):
@@ -182,7 +181,7 @@ def _directly(steps: Stepper, rtol: float, seed: int, runner: Runner) -> Estimat
     """Add trajectories until their mean is accurate enough."""
     times: Floats = np.zeros(0)
     by_event = np.zeros(2 * len(steps.matrices.ends))
-    count = max(_FEWEST_DIRECT, math.ceil(_SPARE / rtol**2))
+    count = max(100, math.ceil(_SPARE / rtol**2))
     while True:
         more, events = run_to_splits(steps, seed, range(len(times), count), runner)
         times = np.append(times, more)

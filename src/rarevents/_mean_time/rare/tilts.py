@@ -24,9 +24,6 @@ from rarevents._trips.relay import relay_pulse
 
 from .pumping import swinging_noise
 
-_LEADING = 4  # of the action: the failure modes within so much of the likeliest set the timing
-_MOST_DROPS = 1000  # in a correlation time; it bounds the number of blocks on a very stiff grid
-
 
 class _ModeTimes(NamedTuple):
     """The times, in seconds, on which the angles move along one mode."""
@@ -68,7 +65,8 @@ class Guide(NamedTuple):
         time = system.correlation_time
         if failure.kind == "fold":
             return _guide_to_fold(failure, form, mode_times, time)
-        response_time = max(mode_times.lag, mode_times.oscillation, time / _MOST_DROPS)
+        # The floor bounds the number of blocks on a very stiff grid.
+        response_time = max(mode_times.lag, mode_times.oscillation, time / 1000)
         if (
             failure.kind == "trip"
             and system.relay_time
@@ -177,7 +175,8 @@ class Timing(NamedTuple):
     @classmethod
     def of(cls, guides: list[Guide], noise_memory: float, dt: float) -> "Timing":
         action = min(guide.action for guide in guides)
-        leading = [guide for guide in guides if guide.action < action + _LEADING]
+        # Only the failure modes near the likeliest set the timing.
+        leading = [guide for guide in guides if guide.action < action + 4]
         drop = max(each.drop for each in leading)
         escape = max(each.escape for each in leading)
         memory = max(each.memory for each in leading)

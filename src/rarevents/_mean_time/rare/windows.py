@@ -25,10 +25,6 @@ from rarevents._trips.protection import protected_matrices
 
 from .tilts import Tilt, Timing
 
-_CHUNK = 2**17  # kicks that are drawn at once, few enough to stay in the cache
-_CHUNK_STEPS = 2**24  # of a line, few enough for Ctrl-C and the time limit
-_LINES_IN_A_BUNDLE = 600  # lines × packs of windows; changing it changes the random numbers
-
 
 class Setup(NamedTuple):
     """What all windows of a run share."""
@@ -84,7 +80,8 @@ class Outcome(NamedTuple):
 
 def new_windows(setup: Setup, count: int, key: tuple[int, ...]) -> list[Windows]:
     """At least `count` windows, each with a random tilt, in bundles that no machine changes."""
-    size = LANES * int(np.clip(_LINES_IN_A_BUNDLE // len(setup.matrices.ends), 1, 8))
+    # Fewer packs on a larger grid. Changing this changes the random numbers.
+    size = LANES * int(np.clip(600 // len(setup.matrices.ends), 1, 8))
     bundles = math.ceil(count / size)
     totals = np.random.default_rng(key).multinomial(bundles * size, setup.shares)
     tilts = np.repeat(np.arange(len(totals)), totals).reshape(bundles, size)
@@ -132,8 +129,8 @@ def advance(setup: Setup, windows: Windows) -> Windows:
 def _chunks(setup: Setup, size: int) -> list[range]:
     """The positions of the blocks, in runs that end where the angles start."""
     timing = setup.timing
-    room = _CHUNK // (size * len(setup.sigma))
-    steps = min(room, _CHUNK_STEPS // (size * len(setup.matrices.ends)))
+    room = 2**17 // (size * len(setup.sigma))  # blocks of kicks that stay in the cache
+    steps = min(room, 2**24 // (size * len(setup.matrices.ends)))  # few enough for Ctrl-C
     noise_only = _cut(range(timing.prelude), max(1, room))
     with_angles = _cut(range(timing.prelude, len(timing.blocks)), max(1, steps // timing.stride))
     return noise_only + with_angles

@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from rarevents._base import checks as check
 from rarevents._base.checks import Floats
 
-_EQUAL = 1e-12  # values whose range is below this share of their size differ only by rounding
-
 
 def standardized(increments: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
     """The increments at mean 0 and variance 1, and how often each occurs."""
@@ -20,7 +18,7 @@ def standardized(increments: ArrayLike, weights: ArrayLike | None) -> tuple[Floa
     occurring = counts > 0
     values = values[occurring]
     counts = counts[occurring]
-    if len(values) < 2 or np.ptp(values) <= _EQUAL * np.abs(values).max():
+    if len(values) < 2 or np.ptp(values) <= 1e-12 * np.abs(values).max():  # equal but for rounding
         raise ValueError("increments must hold at least two different values")
     values = values - np.average(values, weights=counts)
     values /= np.abs(values).max()  # so that the squares cannot overflow

@@ -15,14 +15,6 @@ from scipy.optimize import minimize_scalar
 
 from rarevents._base.checks import Floats
 
-_ZERO_SIZE = 1e-9  # a size below this share of the largest is rounding error, and is set to 0
-_MOMENT_RTOL = 1e-7  # a moment that agrees to this relative precision counts as matched
-_SEARCH_RTOL = 1e-12  # the relative precision of the search in `_free_entry`
-_SINGULAR = 1e12  # a matrix with a larger condition number is not inverted
-# The largest jump may grow by this factor for the sake of a larger Brownian share. An enormous jump
-# would dominate the far tail.
-_MOST_JUMP_GROWTH = 2
-
 
 def jumps_with_cumulants(cumulants: Floats) -> tuple[Floats, Floats]:
     """The sizes and rates of the fewest jumps that give cumulants k3, k4, ..."""
@@ -32,10 +24,10 @@ def jumps_with_cumulants(cumulants: Floats) -> tuple[Floats, Floats]:
     for diagonal, off_diagonal in _jacobi_matrices(moments):
         sizes, vectors = eigh_tridiagonal(diagonal, off_diagonal)
         shares = vectors[0] ** 2
-        sizes[np.abs(sizes) <= _ZERO_SIZE * np.abs(sizes).max()] = 0.0
+        sizes[np.abs(sizes) <= 1e-9 * np.abs(sizes).max()] = 0.0  # rounding error
         terms = shares * sizes**orders
         errors = np.abs(terms.sum(axis=1) - moments)
-        wrong = errors > _MOMENT_RTOL * np.abs(terms).sum(axis=1)
+        wrong = errors > 1e-7 * np.abs(terms).sum(axis=1)
         if not wrong.any():
             jumps = sizes != 0
             return sizes[jumps], shares[jumps] / sizes[jumps] ** 2
@@ -85,14 +77,15 @@ def _free_entry(diagonal: list[float], off_diagonal: list[float]) -> float:
         return np.abs(sizes).max()
 
     bound = largest_jump(0.0)
-    options = {"xatol": _SEARCH_RTOL * bound}
+    options = {"xatol": 1e-12 * bound}
     search = minimize_scalar(largest_jump, bounds=(-bound, bound), options=options)
     for_smallest_jumps = float(search.x) if any(diagonal) else 0.0
 
     inner = np.diag(diagonal) + np.diag(off_diagonal[:-1], 1) + np.diag(off_diagonal[:-1], -1)
-    if np.linalg.cond(inner) > _SINGULAR:
+    if np.linalg.cond(inner) > 1e12:  # singular
         return for_smallest_jumps
     for_most_brownian = off_diagonal[-1] ** 2 * float(np.linalg.inv(inner)[-1, -1])
-    if largest_jump(for_most_brownian) <= _MOST_JUMP_GROWTH * largest_jump(for_smallest_jumps):
+    # An enormous jump would dominate the far tail, so it may only double for the Brownian share.
+    if largest_jump(for_most_brownian) <= 2 * largest_jump(for_smallest_jumps):
         return for_most_brownian
     return for_smallest_jumps

@@ -27,46 +27,10 @@ from .histogram import BLUR, Histogram, jump_terms
 FEWEST_INCREMENTS = 100  # the Fourier method refuses fewer
 _HIGHEST_ORDER = 8  # of the cumulants that are matched
 _ORDERS = np.arange(3, _HIGHEST_ORDER + 1)
-_POISSON_BINS = 4000  # bounds the number of jump sizes of the compound Poisson method
 
-# The part of F that is fitted. From n increments, F has a sampling error of about 1/√n.
-_HIGHEST_OMEGA = 3 / BLUR  # the smoothing leaves little of higher frequencies
-_SIGNIFICANT_F = 4  # sampling errors; a smaller |F| may be sampling noise
-_ALWAYS_SIGNIFICANT_F = 0.2  # a larger |F| is used even in a small sample
-_MOST_FREQUENCIES = 1500  # bounds the size of the least-squares problem
-# F counts as having a zero if its phase jumps by more than _SIGN_CHANGE radians, and |F| exceeds
-# _RECOVERED_F sampling errors again within _RECOVERY_RANGE of ω.
-_SIGN_CHANGE = 2.5
-_RECOVERED_F = 8
-_RECOVERY_RANGE = 1.5
-
-# So that no jumps are fitted to sampling noise, increments count as Gaussian if F and the cumulants
-# are within so many standard errors of the Gaussian values.
-_GAUSSIAN_F_ERRORS = 3
-_GAUSSIAN_CUMULANT_ERRORS = 4
-# Tails count as too light if k4 is below k3² by both of these, so that chance is not the cause.
-_LIGHT_TAIL_ERRORS = 4  # standard errors of k4
-_LIGHT_TAIL_SHARE = 0.01  # of the fourth moment
 
 # The jump sizes that the fit may use
 _SMALLEST_JUMP = 2 * BLUR  # smaller jumps are left to the Brownian part
-_LARGEST_JUMP = 1.05  # times the largest increment
-_LOG_SIZE_STEP = 0.05  # between neighbouring sizes
-
-# The least-squares problem. A cumulant's error is a share of the absolute moment of its order.
-_VARIANCE_WEIGHT = 1000  # large, so that the shares of the variance sum to 1
-_RATE_PENALTY = 0.3  # over √n; it prefers the Brownian part to countless tiny jumps
-_SMALLEST_STDERR = 1e-3  # keeps a very precise cumulant from dominating the first fit
-_ENFORCED_ORDERS = (8, 6, 4)  # the highest order that is enforced, in successive attempts
-_ENFORCING_WEIGHTS = np.geomspace(0.01, 100, 9)  # tried in this order
-_ENFORCED_ERROR = 0.002  # an enforced cumulant must be this accurate
-_MOST_EXTRA_MISFIT = 0.01  # by which enforcing the cumulants may worsen the distribution function
-_NNLS_ITERATIONS = 100  # per unknown
-# A cumulant that is missed by so many standard errors gets a warning. That limit is kept between
-# the two shares.
-_WARNING_ERRORS = 2
-_NEVER_WARN_BELOW = 0.01
-_ALWAYS_WARN_ABOVE = 0.08
 
 
 class TailsTooLight(ValueError):
@@ -174,7 +138,8 @@ def poisson_table(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
     The increments are binned, and each size is the mean of a bin.
     """
-    index = np.rint((values - values.min()) / np.ptp(values) * _POISSON_BINS).astype(int)
+    # The bins bound the number of jump sizes.
+    index = np.rint((values - values.min()) / np.ptp(values) * 4000).astype(int)
     masses = np.bincount(index, counts)
     sums = np.bincount(index, counts * values)
     occupied = masses > 0
@@ -219,16 +184,16 @@ def fourier_table(values: Floats, counts: Floats, bins: int | None) -> tuple[Flo
 def _looks_gaussian(omega: Floats, logarithm: Any, cumulants: Floats, total: float) -> bool:
     """Whether sampling errors explain how F and the cumulants differ from those of a Gaussian."""
     difference = np.abs(np.exp(logarithm) - np.exp(-(omega**2) / 2)).max()
-    transform_agrees = difference < _GAUSSIAN_F_ERRORS / np.sqrt(total)
+    transform_agrees = difference < 3 / np.sqrt(total)  # standard errors
     gaussian_stderr = np.sqrt(factorial(_ORDERS) / total)
-    cumulants_agree = np.all(np.abs(cumulants) < _GAUSSIAN_CUMULANT_ERRORS * gaussian_stderr)
+    cumulants_agree = np.all(np.abs(cumulants) < 4 * gaussian_stderr)
     return bool(transform_agrees and cumulants_agree)
 
 
 def _check_kurtosis(cumulants: Floats, stderr: Floats, scale: Floats) -> None:
     """Refuse increments that clearly violate k4 >= k3², which holds for every noise."""
     k3, k4 = cumulants[:2]
-    tolerance = max(_LIGHT_TAIL_ERRORS * stderr[1], _LIGHT_TAIL_SHARE * scale[1])
+    tolerance = max(4 * stderr[1], 0.01 * scale[1])  # so that chance is not the cause
     if k4 - k3**2 < -tolerance:
         raise TailsTooLight(
             f"no noise matches these increments: their tails are too light (k3 = {k3:.3g}, "
@@ -239,8 +204,8 @@ def _check_kurtosis(cumulants: Floats, stderr: Floats, scale: Floats) -> None:
 
 def _candidate_sizes(values: Floats) -> Floats:
     """Jump sizes of both signs, evenly spaced on a logarithmic scale."""
-    largest = _LARGEST_JUMP * np.abs(values).max()
-    count = int(np.log(largest / _SMALLEST_JUMP) / _LOG_SIZE_STEP)
+    largest = 1.05 * np.abs(values).max()  # a little beyond the largest increment
+    count = int(np.log(largest / _SMALLEST_JUMP) / 0.05)  # neighbours differ by 5 %
     positive = np.geomspace(_SMALLEST_JUMP, largest, count)
     return np.concatenate([-positive[::-1], positive])
 
@@ -251,14 +216,15 @@ def _enforce_cumulants(solve: _Solver, stderr: Floats, scale: Floats, total: flo
     At first each cumulant is weighted by its sampling error. Then the weights are raised: for all
     orders if the histogram still fits, and otherwise for the lower orders only.
     """
-    first_weights = 1 / np.sqrt(total) / np.maximum(stderr, _SMALLEST_STDERR * scale)
+    # The floor keeps a very precise cumulant from dominating the first fit.
+    first_weights = 1 / np.sqrt(total) / np.maximum(stderr, 1e-3 * scale)
     first = solve(first_weights)
-    for highest_order, weight in itertools.product(_ENFORCED_ORDERS, _ENFORCING_WEIGHTS):
+    for highest_order, weight in itertools.product((8, 6, 4), np.geomspace(0.01, 100, 9)):
         enforced = highest_order >= _ORDERS
         raised_weights = np.where(enforced, weight / scale, 0.0)
         trial = solve(np.maximum(first_weights, raised_weights))
-        accurate = np.all(np.abs(trial.errors / scale)[enforced] < _ENFORCED_ERROR)
-        if accurate and trial.misfit < first.misfit + _MOST_EXTRA_MISFIT:
+        accurate = np.all(np.abs(trial.errors / scale)[enforced] < 0.002)
+        if accurate and trial.misfit < first.misfit + 0.01:  # of the distribution function
             return trial
     return first
 
@@ -266,9 +232,8 @@ def _enforce_cumulants(solve: _Solver, stderr: Floats, scale: Floats, total: flo
 def _warn_of_missed_cumulants(
     wanted: Floats, errors: Floats, stderr: Floats, scale: Floats
 ) -> None:
-    allowed = np.clip(
-        _WARNING_ERRORS * stderr, _NEVER_WARN_BELOW * scale, _ALWAYS_WARN_ABOVE * scale
-    )
+    # Two standard errors, but from 1 to 8 % of the absolute moment of that order.
+    allowed = np.clip(2 * stderr, 0.01 * scale, 0.08 * scale)
     missed = np.abs(errors) > allowed
     if missed.any():
         at = np.argmax(missed)
@@ -294,7 +259,8 @@ def _solver(omega: Floats, logarithm: Any, sizes: Floats, wanted: Floats, total:
     weight = np.exp(logarithm.real - (BLUR * omega) ** 2 / 2) * np.sqrt(np.gradient(omega)) / omega
     terms = np.column_stack([-(omega**2) / 2, jump_terms(omega, sizes) / sizes**2, logarithm])
     terms *= weight[:, None]
-    penalty = np.concatenate([[0], _RATE_PENALTY / np.sqrt(total) / sizes**2, [0]])
+    # A small penalty on the rates prefers the Brownian part to countless tiny jumps.
+    penalty = np.concatenate([[0], 0.3 / np.sqrt(total) / sizes**2, [0]])
     # The triangular factor gives the same residual with far fewer rows.
     histogram_rows = np.linalg.qr(np.vstack([terms.real, terms.imag, penalty]), mode="r")
 
@@ -303,7 +269,7 @@ def _solver(omega: Floats, logarithm: Any, sizes: Floats, wanted: Floats, total:
     cumulant_rows = np.column_stack([powers, np.append(1, wanted)])
 
     def solve(weights: Floats) -> _Solution:
-        row_weights = np.append(_VARIANCE_WEIGHT, weights)
+        row_weights = np.append(1000, weights)  # the first is large, so that the shares sum to 1
         rows = np.vstack([histogram_rows, row_weights[:, None] * cumulant_rows])
         shares = _non_negative_least_squares(rows[:, :-1], rows[:, -1])
         solution = np.append(shares / shares.sum(), -1)  # the −1 subtracts the targets
@@ -319,7 +285,7 @@ def _solver(omega: Floats, logarithm: Any, sizes: Floats, wanted: Floats, total:
 def _non_negative_least_squares(matrix: Floats, targets: Floats) -> Floats:
     norms = np.linalg.norm(matrix, axis=0)
     try:
-        scaled, _ = nnls(matrix / norms, targets, maxiter=_NNLS_ITERATIONS * len(norms))
+        scaled, _ = nnls(matrix / norms, targets, maxiter=100 * len(norms))
     except RuntimeError:  # before SciPy 1.15 it can cycle
         scaled = lsq_linear(matrix / norms, targets, (0, np.inf), "bvls").x
     return scaled / norms
@@ -327,10 +293,12 @@ def _non_negative_least_squares(matrix: Floats, targets: Floats) -> Floats:
 
 def _significant_part(histogram: Histogram, total: float) -> tuple[Floats, Any]:
     """ω > 0 and ln F of the centred data, as far as F is larger than its sampling error."""
-    chosen = (histogram.omega > 0) & (histogram.omega < _HIGHEST_OMEGA)
+    # The smoothing leaves little of higher frequencies.
+    chosen = (histogram.omega > 0) & (histogram.omega < 3 / BLUR)
     omega = histogram.omega[chosen]
     transform = histogram.transform[chosen]
-    threshold = min(_SIGNIFICANT_F / np.sqrt(total), _ALWAYS_SIGNIFICANT_F)
+    # From n increments F has an error of about 1/√n. It must be four times that, but 0.2 is enough.
+    threshold = min(4 / np.sqrt(total), 0.2)
     significant = np.flatnonzero(np.abs(transform) > threshold)
     if len(significant) < 2:
         raise ValueError("bins are too few to show the shape of these increments")
@@ -338,7 +306,7 @@ def _significant_part(histogram: Histogram, total: float) -> tuple[Floats, Any]:
 
     before_first_gap = np.sum(significant == np.arange(len(significant)))
     # A far outlier makes the steps of ω small. High frequencies weigh little, and are thinned out.
-    keep = np.unique(np.geomspace(1, before_first_gap, _MOST_FREQUENCIES).astype(int)) - 1
+    keep = np.unique(np.geomspace(1, before_first_gap, 1500).astype(int)) - 1
     logarithm = histogram.log_transform()[chosen] + 1j * omega * histogram.mode
     return omega[keep], logarithm[keep]
 
@@ -346,12 +314,12 @@ def _significant_part(histogram: Histogram, total: float) -> tuple[Floats, Any]:
 def _check_no_zero(omega: Floats, transform: Any, significant: Ints, total: float) -> None:
     """Refuse an F with a zero, where it changes its sign and soon becomes significant again."""
     phase_steps = np.angle(transform[significant[1:]] / transform[significant[:-1]])
-    changes_sign = np.abs(phase_steps) > _SIGN_CHANGE
+    changes_sign = np.abs(phase_steps) > 2.5  # nearly π
     gap_follows = np.diff(significant) > 1
     first = int(np.argmax(changes_sign | gap_follows))
     zero = omega[significant[first]]
-    after = (omega > zero) & (omega < zero + _RECOVERY_RANGE)
-    recovers = np.abs(transform[after]).max(initial=0) > _RECOVERED_F / np.sqrt(total)
+    after = (omega > zero) & (omega < zero + 1.5)
+    recovers = np.abs(transform[after]).max(initial=0) > 8 / np.sqrt(total)  # sampling errors
     if changes_sign[first] and recovers:
         raise TailsTooLight(
             "no noise matches these increments: their characteristic function has a zero "

@@ -10,12 +10,6 @@ from rarevents._base.checks import Floats
 # Distributions are compared after smoothing with a Gaussian of so many standard deviations, since
 # real increments are often exactly zero.
 BLUR = 0.05
-_HIGHEST_OMEGA = 5 / BLUR  # the smoothing leaves almost nothing of higher frequencies
-_FEWEST_BINS = 1000  # by default, so that the shape is resolved
-_MOST_BINS = 2**17  # by default, so that a far outlier cannot exhaust the memory
-_PADDING = 6  # standard deviations of empty bins, so that the transforms do not wrap around
-_SIZES_AT_ONCE = 64  # bounds the memory of a sum over the jump sizes
-_TINY = 1e-300  # keeps the logarithm of zero finite
 
 
 class Histogram:
@@ -26,12 +20,13 @@ class Histogram:
         if bins:
             self.width = span / bins
         else:
-            fine_enough = min(span / _FEWEST_BINS, BLUR / 2)
-            self.width = max(fine_enough, span / _MOST_BINS)
+            fine_enough = min(span / 1000, BLUR / 2)  # to resolve the shape
+            self.width = max(fine_enough, span / 2**17)  # or a far outlier would fill the memory
         # Many values may equal the median, and they must not be divided between two bins.
         median = np.quantile(values, 0.5, weights=counts, method="inverted_cdf")
         index = np.rint((values - median) / self.width).astype(int)
-        size = next_fast_len(2 * (np.ptp(index) + int(_PADDING / self.width)))
+        # 6 standard deviations of empty bins.
+        size = next_fast_len(2 * (np.ptp(index) + int(6 / self.width)))
         masses = np.bincount(index % size, counts, size) / counts.sum()
         peak = int(np.argmax(masses))
         bins_from_median = peak if peak < size / 2 else peak - size  # the upper half is negative
@@ -44,16 +39,17 @@ class Histogram:
         """ln F on its continuous branch, which is 0 at ω = 0."""
         by_rising_omega = np.fft.fftshift(np.angle(self.transform))
         phase = np.fft.ifftshift(np.unwrap(by_rising_omega))
-        magnitude = np.maximum(np.abs(self.transform), _TINY)
+        magnitude = np.maximum(np.abs(self.transform), 1e-300)
         return np.log(magnitude) + 1j * (phase - phase[0])
 
     def distance(self, sizes: Floats, rates: Floats) -> float:
         """The Kolmogorov distance between the smoothed distributions of the data and a noise."""
-        used = np.abs(self.omega) < _HIGHEST_OMEGA
+        used = np.abs(self.omega) < 5 / BLUR  # the smoothing leaves almost nothing of the others
         omega = self.omega[used]
         brownian = 1 - rates @ sizes**2
         exponent = -brownian * omega**2 / 2 - 1j * omega * self.mode
-        for part in np.array_split(np.arange(len(sizes)), 1 + len(sizes) // _SIZES_AT_ONCE):
+        # In parts, to bound the memory.
+        for part in np.array_split(np.arange(len(sizes)), 1 + len(sizes) // 64):
             exponent += jump_terms(omega, sizes[part]) @ rates[part]
 
         blur = np.exp(-((BLUR * omega) ** 2) / 2)

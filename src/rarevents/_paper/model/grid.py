@@ -16,14 +16,7 @@ from rarevents._base.checks import Floats, Ints
 from .circuits import Circuits, ParallelCircuits
 from .power_flow import Network, symmetric
 
-# Tables printed to four digits miss the balance by about this share of the summed |power|.
-_ROUNDING = 1e-4
-_BALANCED = 1e-15  # a smaller share is floating-point error, and the power is left as it is
-_ASYMMETRY = 1e-10  # the relative difference between K_ij and K_ji that still counts as rounding
 _MOST_CIRCUITS = 1000  # in one line; a larger number suggests that the wrong table was passed
-_SPARSE_FROM = 100  # nodes; smaller grids use the dense eigenvalue solver
-# The Laplacian is singular, so the sparse solver shifts it by this share of the median capacity.
-_EIGENVALUE_SHIFT = 1e-6
 _MOST_ISLANDS_NAMED = 8  # keeps an error message short
 
 
@@ -212,10 +205,10 @@ class Grid(check.WriteOnce):
         """
         laplacian = self.laplacian(angle)
         size = len(self.power)
-        if size < _SPARSE_FROM:
+        if size < 100:  # the dense solver is quicker
             values, vectors = np.linalg.eigh(laplacian.toarray())
         else:
-            shift = -_EIGENVALUE_SHIFT * np.median(self._network.capacity)
+            shift = -1e-6 * np.median(self._network.capacity)  # since the Laplacian is singular
             values, vectors = eigsh(laplacian, 2, sigma=shift, v0=np.cos(np.arange(size)))
         # At a fold the two lowest eigenvalues coincide, and their vectors come out mixed.
         # Subtracting the mean removes the common rotation from both.
@@ -373,7 +366,7 @@ def _checked_matrix(name: str, table: Any, labels: tuple[Any, ...]) -> sparse.cs
 
     refuse(sparse.diags_array(matrix.diagonal()), "be zero on its diagonal (it is no Laplacian)")
     refuse(matrix < 0, "not be negative")
-    refuse(abs(matrix - matrix.T) > _ASYMMETRY * (matrix + matrix.T), "be symmetric")
+    refuse(abs(matrix - matrix.T) > 1e-10 * (matrix + matrix.T), "be symmetric")  # but for rounding
     matrix = sparse.csr_array((matrix + matrix.T) / 2)
     matrix.eliminate_zeros()
     return matrix
@@ -430,11 +423,11 @@ def _balanced(power: Floats) -> Floats:
     """The power, with a remainder from rounding spread over the nodes."""
     surplus = power.sum()
     total = np.abs(power).sum()
-    if abs(surplus) > _ROUNDING * total:
+    if abs(surplus) > 1e-4 * total:  # more than a table of four digits leaves
         raise ValueError(
             f"power must balance (sum to zero), but sums to {surplus:.4g}; "
             "adjust the generation or the load by that much"
         )
-    if abs(surplus) <= _BALANCED * total:
+    if abs(surplus) <= 1e-15 * total:  # floating-point error
         return power
     return check.read_only(power - surplus * np.abs(power) / total)

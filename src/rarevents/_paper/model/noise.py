@@ -10,15 +10,7 @@ from rarevents._paper.fitting.cumulants import standardized
 from rarevents._paper.fitting.from_cumulants import jumps_with_cumulants
 from rarevents._paper.fitting.from_increments import Fit, assess, fourier_table, poisson_table
 
-# Tables typed to six digits may exceed unit variance by this much.
-_ROUNDING = 1e-5
 _FLOAT_ERROR = 1e-14  # a variance this close to 1 counts as exactly 1
-_FEWEST_BINS = 20  # a coarser histogram is refused
-# A fit gets a warning if its Kolmogorov distance exceeds _POOR_FIT, plus _SAMPLING_ALLOWANCE / √n
-# for the sampling error of n increments.
-_POOR_FIT = 0.03
-_SAMPLING_ALLOWANCE = 2
-_SERIES_BELOW = 1e-3  # for smaller |x|, exp(x) − 1 − x loses digits, and its Taylor series is used
 
 
 class Noise(check.WriteOnce):
@@ -75,7 +67,7 @@ class Noise(check.WriteOnce):
                 "entries"
             )
         variance = float(rates @ sizes**2)
-        if variance > 1 + _ROUNDING:
+        if variance > 1 + 1e-5:  # more than a table of six digits leaves
             raise ValueError(
                 f"the jumps' variance, the sum of rates * sizes², is {variance:.6g} per second, "
                 "but a noise has unit variance: scale the sizes or rates down, and set the "
@@ -133,11 +125,11 @@ class Noise(check.WriteOnce):
         """
         interval = check.positive("interval", interval)
         if bins is not None:
-            bins = check.integer("bins", bins, minimum=_FEWEST_BINS)
+            bins = check.integer("bins", bins, minimum=20)
         values, counts = standardized(increments, weights)
         sizes, rates = fourier_table(values, counts, bins)
         fit = assess(values, counts, interval, bins, sizes, rates)
-        if fit.distance > _POOR_FIT + _SAMPLING_ALLOWANCE / np.sqrt(counts.sum()):
+        if fit.distance > 0.03 + 2 / np.sqrt(counts.sum()):  # the second term is for sampling
             warn(
                 DataWarning,
                 "no noise matches these increments well: the distribution function of the best "
@@ -269,8 +261,9 @@ class Noise(check.WriteOnce):
                 return self.brownian * j + np.expm1(x) @ (self.rates * self.sizes)
             if derivative == 2:
                 return self.brownian + np.exp(x) @ (self.rates * self.sizes**2)
+            # For a small x, exp(x) − 1 − x would lose its digits.
             series = x**2 / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)))
-            excess = np.where(np.abs(x) < _SERIES_BELOW, series, np.expm1(x) - x)
+            excess = np.where(np.abs(x) < 1e-3, series, np.expm1(x) - x)
             return self.brownian * j**2 / 2 + excess @ self.rates
 
     def increments(self, dt: float, size: int | tuple[int, ...], seed: int = 0) -> Floats:

@@ -9,10 +9,6 @@ from scipy.sparse.linalg import splu
 
 from rarevents._base.checks import Floats, Ints
 
-_NEWTON_ITERATIONS = 40  # after so many, Newton's method counts as failed
-_POWER_RTOL = 1e-13  # the power mismatch that is accepted, relative to the largest node capacity
-_SCALE_RTOL = 1e-11  # the relative precision to which bisection locates a fold
-
 
 def factorize(matrix: sparse.sparray, ordering: str = "MMD_AT_PLUS_A") -> Any:
     """SuperLU's factors of a symmetric matrix, pivoting on the diagonal so that U = D Lᵀ."""
@@ -129,10 +125,13 @@ class Network:
         """κ, the rate at which the stiffness along `mode` falls as the angles move along it."""
         return float(self.capacity @ (np.sin(self.across(angle)) * self.across(mode) ** 3))
 
-    def settle(self, power: Floats, angle: Floats, rtol: float = _POWER_RTOL) -> Floats | None:
-        """Newton's method from `angle` to a stable state that carries `power`; None if it fails."""
+    def settle(self, power: Floats, angle: Floats, rtol: float = 1e-13) -> Floats | None:
+        """Newton's method from `angle` to a stable state that carries `power`; None if it fails.
+
+        `rtol` is the mismatch of power that is accepted, over the largest capacity of a node.
+        """
         tolerance = rtol * self.node_capacity.max()
-        for _ in range(_NEWTON_ITERATIONS):
+        for _ in range(40):
             stiffness = self.stiffness(angle)
             if not stiffness.stable or np.abs(self.across(angle)).max() >= np.pi:
                 return None
@@ -143,7 +142,7 @@ class Network:
         return None
 
     def follow(
-        self, power: Floats, angle: Floats, change: Floats, most: float, rtol: float = _SCALE_RTOL
+        self, power: Floats, angle: Floats, change: Floats, most: float, rtol: float = 1e-11
     ) -> tuple[float, Floats]:
         """Follow the stable state `angle` of `power` along power + scale * change.
 

@@ -12,9 +12,6 @@ from rarevents._base.checks import Floats
 from .grid import Grid, headline, line_names
 from .noise import GAUSSIAN, Noise
 
-# A line within this share of its limit at rest counts as tripped, so rounding does not decide.
-_AT_LIMIT = 1e-9
-
 
 class System(check.WriteOnce):
     """A grid together with the fluctuations of its power.
@@ -167,7 +164,8 @@ def _check_ratings(system: System) -> None:
             f"trip_at needs ratings, but none of the lines {names} has one; give them with "
             "Grid(..., ratings=), or leave trip_at out to ask for splits alone"
         )
-    tripped = np.flatnonzero(np.abs(grid._across) >= limits(system) * (1 - _AT_LIMIT))
+    # A line this near its limit at rest counts as tripped, so that rounding does not decide.
+    tripped = np.flatnonzero(np.abs(grid._across) >= limits(system) * (1 - 1e-9))
     if len(tripped):
         loading = network.loading(grid.operating_point())
         most_loaded_first = tripped[np.argsort(-loading[tripped])]

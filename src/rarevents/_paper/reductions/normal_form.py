@@ -19,8 +19,6 @@ from rarevents._paper.model.system import System
 
 from .failure import Failure
 
-_LEAST_DAMPING = 1e-15  # over a capacity: a mode of massless nodes is the limit of no damping
-
 
 class NormalForm(NamedTuple):
     """The motion along a split's mode, with q = mode · p."""
@@ -41,7 +39,8 @@ class NormalForm(NamedTuple):
         mode_across = network.across(mode)
         return cls(
             mass=float(grid.inertia @ mode**2),
-            damping=max(float(grid.damping @ mode**2), _LEAST_DAMPING * network.capacity.min()),
+            # A mode of massless nodes is the limit of no damping.
+            damping=max(float(grid.damping @ mode**2), 1e-15 * network.capacity.min()),
             softening=abs(network.softening(failure.angle, mode)),
             strength=float(np.linalg.norm(system.sigma * mode)),
             threshold=float(mode @ failure.fluctuation),

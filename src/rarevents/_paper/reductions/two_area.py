@@ -19,8 +19,6 @@ from .action import RateFunction, summed_noise
 from .failure import kind_of_split, warn_of_extrapolation
 from .splits import Split, chosen_split
 
-_LARGEST_TRUNCATION_ERROR = 0.1  # of the action, without a warning
-
 
 def _areas(system: System, split: Split) -> tuple[Floats, float, float]:
     """The two areas as rows of zeros and ones, the cut's capacity K, and its flow P."""
@@ -186,7 +184,7 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
         action = tau * scaled_action
         peak = j / sigma
         rising = tau * sigma * built_up(j * decay[::-1])
-        if abs(action / whole - 1) > _LARGEST_TRUNCATION_ERROR:
+        if abs(action / whole - 1) > 0.1:
             message = f"at order {order} the action is {action:.4g}, but in full it is {whole:.4g}"
             warn(ApproximationWarning, message)
 

@@ -30,15 +30,7 @@ from rarevents._paper.reductions.normal_form import NormalForm
 from .hamiltonian import Equations
 from .saddle import saddle
 
-_SPAN = 10  # the path extends so many of the slowest decay times before and after the fold
 _VANISHING = 1e-7  # a junction's share of the damping; with less, rounding hides the slow rates
-_UNSTABLE = 1e-3  # of the slowest rate; a smaller growth rate does not count as unstable
-_LAYER_FACTOR = 1.5  # the width of the boundary layer, over the time needed to cross the fold
-
-# Newton's method
-_NEWTON_ITERATIONS = 40  # after so many, it counts as failed
-_NEWTON_TOLERANCE = 1e-8  # it has converged when the scaled correction is smaller
-_SHORTEST_STEP = 1e-3  # of the full correction; it has failed if it needs a shorter step
 
 
 class Path(NamedTuple):
@@ -100,7 +92,7 @@ def _layer_width(form: NormalForm, alpha: float) -> float:
     drive = form.softening * alpha * form.threshold
     time_with_damping = (form.damping**2 / drive) ** (1 / 3)
     time_with_inertia = (form.mass**2 / drive) ** 0.2
-    return _LAYER_FACTOR * max(time_with_damping, time_with_inertia)
+    return 1.5 * max(time_with_damping, time_with_inertia)  # a little wider than the crossing
 
 
 class Problem:
@@ -144,14 +136,16 @@ class Problem:
         growth_at_rest = _without_rotation(rates[0]).real
         growth_at_saddle = _without_rotation(rates[1]).real
         slowest = np.abs([growth_at_rest, growth_at_saddle]).min(axis=1)
-        if np.count_nonzero(growth_at_saddle > _UNSTABLE * slowest[1]) != 1:
+        # A growth far below the slowest rate is rounding, and no instability.
+        if np.count_nonzero(growth_at_saddle > 1e-3 * slowest[1]) != 1:
             raise RuntimeError("the saddle of this split has not exactly one unstable direction")
 
         # The unstable left eigenvector is normal to the stable manifold.
         unstable = np.argmax(rates[1].real)
         normal = left_vectors[1][:, unstable].real
         tangents = null_space(normal[None]).T
-        return _SPAN / slowest, sparse.block_diag([normal[None], tangents]).toarray()
+        # The path lasts ten of the slowest decay times on each side.
+        return 10 / slowest, sparse.block_diag([normal[None], tangents]).toarray()
 
     def scaled(self, inertia: float, damping: float) -> "Problem":
         """The problem with inertia and damping times these factors. Fold and saddle do not move."""
@@ -256,11 +250,11 @@ class Problem:
         scale = self._scale(states)
         unknowns = np.append(states, 0.0)
         length = 1.0
-        for _ in range(_NEWTON_ITERATIONS):
+        for _ in range(40):
             factors = splu(self._jacobian(rule, unknowns), permc_spec="NATURAL")
             correction = factors.solve(self._defects(rule, unknowns))
             size = self._size(correction / scale)
-            if size < _NEWTON_TOLERANCE:
+            if size < 1e-8:
                 states = self._states(unknowns - correction)
                 action = simpson(self.equations.lagrangian(states), x=time)
                 return Path(time, states, float(action), size)
@@ -274,7 +268,7 @@ class Problem:
                     if self._size(next_correction / scale) < (1 - length / 4) * size:
                         break
                 length /= 2
-                if length < _SHORTEST_STEP:
+                if length < 1e-3:
                     return None
             unknowns = trial
         return None

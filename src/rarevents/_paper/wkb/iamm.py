@@ -16,13 +16,8 @@ from .collocation import Path, Problem
 _PINNED = 4  # points at each end are held fixed; the differences reach so far to each side
 _STENCIL = 2 * _PINNED + 1  # the points in one difference
 
-# The Levenberg–Marquardt method. Its regularization is relative to the diagonal.
-_ITERATIONS = 30  # at most
-_FIRST_REGULARIZATION = 1e-9
-_LEAST_REGULARIZATION = 1e-14  # less would be lost in rounding
 _MOST_REGULARIZATION = 1e3  # it stops if no smaller one lowers the residual
 _REGULARIZATION_FACTOR = 10  # up after a failed step, and down after a successful one
-_LEAST_GAIN = 1e-3  # it stops when a step lowers the residual by a smaller share
 
 
 def paper_mesh(points: int, correlation_time: float) -> Floats:
@@ -73,8 +68,8 @@ def minimize(problem: Problem, time: Floats, states: Floats) -> Path:
         return (derivative @ states - equations.rates(states[inner])).ravel()
 
     residual = defects(states)
-    regularization = _FIRST_REGULARIZATION
-    for _ in range(_ITERATIONS):
+    regularization = 1e-9  # relative to the diagonal
+    for _ in range(30):
         jacobian = linear - equations.sparse_jacobian(states[inner])
         gradient = jacobian.T @ residual
         normal = _banded_normal_matrix(jacobian, size)
@@ -90,8 +85,9 @@ def minimize(problem: Problem, time: Floats, states: Floats) -> Path:
             break
         states = trial
         residual = defects(trial)
-        regularization = max(regularization / _REGULARIZATION_FACTOR, _LEAST_REGULARIZATION)
-        if gain < _LEAST_GAIN:
+        # Less is lost in rounding
+        regularization = max(regularization / _REGULARIZATION_FACTOR, 1e-14)
+        if gain < 1e-3:
             break
     action = np.trapezoid(equations.lagrangian(states), time)
     relative_residual = np.linalg.norm(residual) / np.linalg.norm(derivative @ states)

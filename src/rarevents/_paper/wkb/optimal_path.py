@@ -17,27 +17,9 @@ from .collocation import Path, Problem
 _MOST_NODES = 40  # the cost grows as their cube
 
 # Collocation refines its mesh until both errors of the `OptimalPath` are below these tolerances.
-_INTERVALS = (120, 240, 480, 960, 1920)
-_MESH_TOLERANCE = 1e-5
-_ENERGY_TOLERANCE = 1e-3
-
-# Continuation starts from an easy problem, for which the guess is good: one with little inertia,
-# and with a boundary layer that lasts a tenth of a correlation time.
-_EASY_LAYER = 0.1  # correlation times
-_INERTIA_REDUCTION = 30
-# Its steps are shares of the distance from the easy problem to the given one.
-_CONTINUATION_STEPS = 40  # at most
-_FIRST_STEP = 0.1
-_STEP_GROWTH = 1.5  # after a success
-_STEP_REDUCTION = 3  # after a failure
-_SHORTEST_STEP = 1e-3  # it has failed if it needs a shorter one
-
-# The iterative action minimization
-_COARSE_POINTS = 200  # the paper's mesh
+_INTERVALS = (120, 240, 480, 960, 1920)  # of the collocation, tried in turn
 _FINE_POINTS = 800  # the mesh of the result; one twice as fine gives its error
 _DAMPING_FACTORS = np.geomspace(1000, 1, 51)  # the damping is lowered through these multiples
-_IAMM_RESIDUAL = 1e-3  # a larger residual means that it has not converged
-_IAMM_MESH_TOLERANCE = 0.02  # and so does a larger change of the action on the finer mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,31 +151,35 @@ def _first_solution(problem: Problem) -> Path:
 
 
 def _by_continuation(problem: Problem) -> Path:
-    """Solve an easy problem, and then change its inertia and damping to the given ones in steps."""
+    """Solve an easy problem, and then change its inertia and damping to the given ones in steps.
+
+    The guess is good for a problem with little inertia, whose boundary layer lasts a tenth of a
+    correlation time. A step is a share of the way from there, in the logarithm of both factors.
+    """
     # These are factors. Without inertia, the layer's width grows as the damping to the power 2/3.
     layer_without_inertia = problem.scaled(inertia=0, damping=1).layer
-    easy_damping = (_EASY_LAYER / (problem.alpha * layer_without_inertia)) ** 1.5
-    easy_inertia = min(1, easy_damping**2) / _INERTIA_REDUCTION
+    easy_damping = (0.1 / (problem.alpha * layer_without_inertia)) ** 1.5
+    easy_inertia = min(1, easy_damping**2) / 30
 
     path: Path | None = None
     done = 0.0
     step = 0.0  # the first stage is the easy problem itself
-    for _ in range(_CONTINUATION_STEPS):
+    for _ in range(40):
         remaining = max(0, 1 - done - step)
         stage = problem.scaled(easy_inertia**remaining, easy_damping**remaining)
         time = stage.mesh(_INTERVALS[0])
         start = stage.guess(time) if path is None else path.states
         solved = stage.solve(time, start)
         if solved is None:
-            step /= _STEP_REDUCTION
-            if step < _SHORTEST_STEP:
+            step /= 3
+            if step < 1e-3:
                 break
         elif remaining == 0:
             return solved
         else:
             path = solved
             done += step
-            step = _STEP_GROWTH * step if step > 0 else _FIRST_STEP
+            step = 1.5 * step if step > 0 else 0.1
     raise RuntimeError(
         "the optimal path did not converge. A lightly damped grid oscillates many times before it "
         "loses synchronism, which this method cannot follow; use sample or sample_rare instead. If "
@@ -210,7 +196,7 @@ def _by_collocation(problem: Problem) -> OptimalPath:
         if finer is None:
             break
         result = _result(problem, finer, path.action)
-        if result.mesh_error < _MESH_TOLERANCE and result.energy_error < _ENERGY_TOLERANCE:
+        if result.mesh_error < 1e-5 and result.energy_error < 1e-3:
             return result
         path = finer
     raise RuntimeError(
@@ -225,7 +211,7 @@ def _by_iamm(problem: Problem) -> OptimalPath:
     fine = _refined_iamm(problem, coarse, _FINE_POINTS)
     finest = _refined_iamm(problem, fine, 2 * _FINE_POINTS)
     result = _result(problem, fine, finest.action)
-    converged = result.residual < _IAMM_RESIDUAL and result.mesh_error < _IAMM_MESH_TOLERANCE
+    converged = result.residual < 1e-3 and result.mesh_error < 0.02
     if not converged:
         raise RuntimeError(
             f"the iterative action minimization did not converge (residual {result.residual:.2g}, "
@@ -236,7 +222,7 @@ def _by_iamm(problem: Problem) -> OptimalPath:
 
 def _coarse_iamm(problem: Problem) -> Path:
     """Start from a strongly overdamped grid, and lower its damping in steps."""
-    time = iamm.paper_mesh(_COARSE_POINTS, problem.system.correlation_time)
+    time = iamm.paper_mesh(200, problem.system.correlation_time)  # the paper's number
     overdamped = problem.scaled(inertia=1, damping=_DAMPING_FACTORS[0])
     states = overdamped.resampled(_first_solution(overdamped), time)
     angles = states[:, problem.equations.angle]

@@ -26,29 +26,9 @@ from .validated_range import ValidatedRange
 
 # The block bootstrap
 _HIGHEST_ORDER = 8  # of its cumulants
-_DEFAULT_BLOCKS = 50
-_FEWEST_BLOCKS = 10  # fewer give too few different resamples
-_FEWEST_REPLICATES = 40  # with fewer, not even one lies beyond each end of the interval
-_INTERVAL = (0.025, 0.975)  # the quantiles that bound the confidence interval
 
-# Successive increments count as dependent if their correlation differs from the model's by this
-# much, plus so many standard errors. A correlation r changes the strength of the slow fluctuations
-# by about r.
-_HARMLESS_CORRELATION = 0.03
-_CORRELATION_ERRORS = 4
 
-# The lags that are tried. The fall time is the lag at which the autocorrelation falls to 1/e.
-_LONGEST_LAG = 1.5  # in fall times
-_MOST_LAGS = 8  # only the longest are tried, which bounds the work
 _SHORT_LAG = 0.25  # of the fall time. This lag is preferred, and a longer one gets a warning.
-
-# A fall time beyond either of these may be a trend. Operators reschedule the plants within half an
-# hour, so nothing slower reaches the angles.
-_RESCHEDULING_TIME = 1800  # seconds
-_FEWEST_FALL_TIMES = 20  # in the length of the record
-
-_NOTABLE_DETRENDING = 1.05  # the report mentions a correlation time shortened by a larger factor
-_LARGEST_QUOTED_FACTOR = 1e9  # a warning says "far" in place of a larger one
 
 
 class Bootstrap(NamedTuple):
@@ -226,17 +206,18 @@ class Calibration:
         steps = lag_steps(self.series, self.lag)
         increments = self.series.increments(self.lag)
         if block is None:
-            length = len(increments) / _DEFAULT_BLOCKS
+            length = len(increments) / 50
         else:
             length = check.positive("block", block) / self.series.interval
-        if not steps <= length <= len(increments) / _FEWEST_BLOCKS:
+        if not steps <= length <= len(increments) / 10:  # fewer give too few different resamples
             raise ValueError("block must be no shorter than the lag, and fit ten times in the data")
         seed = check.integer("seed", seed, minimum=0)
-        count = check.integer("count", count, minimum=_FEWEST_REPLICATES)
+        # With fewer, not even one replicate lies beyond each end of the interval.
+        count = check.integer("count", count, minimum=40)
 
         found = _resampled_cumulants(increments, length, count, seed)
         replicates = found[:, 1:]
-        low, high = np.quantile(replicates, _INTERVAL, axis=1)
+        low, high = np.quantile(replicates, (0.025, 0.975), axis=1)
         return Bootstrap(found[:, 0], low, high, replicates.T)
 
     def check_lags(self, lags: float | Iterable[float]) -> LagCheck:
@@ -436,7 +417,7 @@ def calibrate(
     if not dependent and levels.agree_with(detrended_model):
         model = detrended_model
         method += ", as successive increments are independent and the excursions agree"
-        if time > _NOTABLE_DETRENDING * model.correlation_time:
+        if time > 1.05 * model.correlation_time:
             method += f"; without detrending, the correlation time would be {time:.3g} s"
     elif automatic_lag:
         lag, model = _fit_to_excursions(series, levels, fall)
@@ -509,17 +490,18 @@ def _dependent(increments: Floats, alpha_tau: float) -> bool:
     correlation = products.sum()
     stderr = np.linalg.norm(products)
     expected = np.expm1(-alpha_tau) / 2
-    return abs(correlation - expected) > _HARMLESS_CORRELATION + _CORRELATION_ERRORS * stderr
+    # A correlation r changes the strength of the slow fluctuations by about r, so 3 % is harmless.
+    return abs(correlation - expected) > 0.03 + 4 * stderr
 
 
 def _candidate_lags(series: Series, fall: float) -> list[float]:
     """Lags of 1, 2, 4, ... intervals, up to about the fall time."""
     lags = [series.interval]
     lag = 2 * series.interval
-    while lag < _LONGEST_LAG * fall and len(series.increments(lag)) >= FEWEST_INCREMENTS:
+    while lag < 1.5 * fall and len(series.increments(lag)) >= FEWEST_INCREMENTS:
         lags.append(lag)
         lag *= 2
-    return lags[-_MOST_LAGS:]
+    return lags[-8:]  # only the longest, which bounds the work
 
 
 def _fit_to_excursions(series: Series, levels: Levels, fall: float) -> tuple[float, Process]:
@@ -542,7 +524,9 @@ def _doubts_of_time(
 ) -> Iterator[str]:
     """Warnings about the fitted correlation time, `time`."""
     duration = len(series.values) * series.interval
-    if detrend is None and fall > min(_RESCHEDULING_TIME, duration / _FEWEST_FALL_TIMES):
+    # Operators reschedule the plants within half an hour, so nothing slower reaches the angles. And
+    # a record must hold 20 fall times to tell a fluctuation from a trend.
+    if detrend is None and fall > min(1800, duration / 20):
         yield (
             f"the series stays correlated for {format_time(fall)}, which may be the trend of the "
             "weather or of the day, and not a fluctuation around a schedule. Remove it with "
@@ -591,6 +575,6 @@ def _worst_disagreement(found: LevelCheck) -> str:
     misfit = np.abs(np.log(finite_ratio))
     worst = np.argmax(found.disagrees * misfit)
     factor = np.exp(misfit[worst])
-    how_much = f"{factor:,.1f} times" if factor < _LARGEST_QUOTED_FACTOR else "far"
+    how_much = f"{factor:,.1f} times" if factor < 1e9 else "far"
     direction = "rarely" if found.ratio[worst] > 1 else "often"
     return f"{found.level[worst]:+g} standard deviations {how_much} too {direction}"

@@ -11,15 +11,8 @@ from scipy.optimize import brentq
 from rarevents._base.checks import Floats, Ints
 from rarevents._records.series import Series
 
-_LONG_WINDOW = 500  # fall times; a longer window changes the fall time by under 1 %
 # The detrended model's autocorrelation is computed at so many points, over so many windows.
 _POINTS = 2**14
-_WINDOWS = 8
-# With its gaps filled in, a series may have so many rows per value, plus so many more. This bounds
-# the memory.
-_MOST_ROWS_PER_VALUE = 50
-_EXTRA_ROWS = 10**6
-_SMALLEST_CORRELATION = 1e-3  # keeps the logarithm of a negative correlation defined
 
 
 def before_detrending(fall: float, window: float | None) -> float:
@@ -27,9 +20,9 @@ def before_detrending(fall: float, window: float | None) -> float:
 
     It is at most half of the window, beyond which the window alone sets the fall time.
     """
-    if window is None or fall < window / _LONG_WINDOW:
+    if window is None or fall < window / 500:  # so long a window changes it by under 1 %
         return fall
-    period = _WINDOWS * window
+    period = 8 * window
     step = period / _POINTS
     omega = 2 * np.pi * np.fft.rfftfreq(_POINTS, step)
     detrending_filter = (1 - np.sinc(omega * window / (2 * np.pi))) ** 2
@@ -57,7 +50,7 @@ def fall_time(series: Series) -> float:
     # Interpolate the logarithm between the first lag below 1/e and the one before it.
     first = int(np.argmax(fallen))
     around = [first, first - 1]
-    logarithms = np.log(np.maximum(correlation[around], _SMALLEST_CORRELATION))
+    logarithms = np.log(np.maximum(correlation[around], 1e-3))  # it may be negative
     return float(np.interp(-1, logarithms, lags[around]) * series.interval)
 
 
@@ -67,7 +60,7 @@ def _autocorrelation(series: Series) -> tuple[Ints, Floats]:
     # Gaps are cut to just above the longest lag. That saves memory, and creates no new pairs.
     steps = np.minimum(np.diff(series._slots), longest_lag + 1)
     slots = np.cumsum(np.append(0, steps))
-    if slots[-1] > _MOST_ROWS_PER_VALUE * len(slots) + _EXTRA_ROWS:
+    if slots[-1] > 50 * len(slots) + 10**6:  # bounds the memory
         raise ValueError("the series is mostly gaps, so its correlation time cannot be found")
 
     # Row 0 holds the values and gives the sums of products. Row 1 marks them and counts the pairs.

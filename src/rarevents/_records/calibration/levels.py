@@ -17,40 +17,11 @@ from rarevents._records.series import Series, as_read
 # The levels that are checked by default, in standard deviations
 _LEVELS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 100])
 
-# The time step at which record and model are observed. A grid needs about _RESPONSE_TIME to lose
-# synchronism, so shorter peaks are harmless.
-_RESPONSE_TIME = 2.0  # seconds
-_STEPS_PER_FALL_TIME = 10  # the step is shorter for a record that decorrelates fast
-# The model is simulated for so many lengths of the record, so that its own sampling error is small.
-_RUN_LENGTHS = 30
-_MOST_RUN_STEPS = 2_000_000  # bounds the work, unless the record itself is longer
 
 # When model and record disagree
 ENOUGH_EXCURSIONS = 20  # the model can be validated only at a level with so many
 _FEWEST_EXCURSIONS = 10  # with fewer, the record's mean time is too uncertain to compare
 _TOLERATED_FACTOR = 1.5  # between the two mean times, beyond the record's error
-_POISSON_ERRORS = 2  # with only one, one of the many levels would often fail by chance
-# At a level with too few excursions to compare, a model is rejected if it expects more than
-# _MISSED_EXCURSIONS, or if it gives the observed number a probability below _SIGNIFICANCE.
-_MISSED_EXCURSIONS = 50
-_SIGNIFICANCE = 1e-3
-
-# The stricter test for keeping the paper's method allows these differences in ln(mean time).
-_FIT_ERROR = 0.1  # for the error of the fit itself
-_CHANCE_ERRORS = 3.5  # Poisson errors, for chance
-
-# Rescaling a model to match the record
-_AMPLITUDE_FACTORS = np.geomspace(0.5, 2, 141)  # those that are tried
-_MODEL_ERROR = 0.2  # no level is expected to match to better than 20 %
-# The standard deviations of Gaussian priors on the logarithms of the two factors. Without them, a
-# nearly flat misfit would let the variance and the fall time drift far from those of the record.
-_AMPLITUDE_PRIOR = 0.3
-_TIME_PRIOR = 0.5
-_LONGEST_TIME = 2  # lengths of the run; it replaces the infinite time of a level never reached
-
-# The Chernoff bound
-_MOMENTUM_FACTORS = np.geomspace(1e-4, 10, 600)  # the λ tried, over the best λ for Gaussian noise
-_LARGEST_CGF = 1e100  # keeps the integral from overflowing
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +72,8 @@ class LevelCheck:
         fifty, or so few that chance cannot explain those in the record.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
-            poisson_error = _POISSON_ERRORS / np.sqrt(self.count)
+            # With only one standard error, one of the many levels would often fail by chance.
+            poisson_error = 2 / np.sqrt(self.count)
             error = np.maximum(np.log1p(self.stderr / self.time), poisson_error)
         times_differ = np.abs(np.log(self.ratio)) > math.log(_TOLERATED_FACTOR) + error
 
@@ -109,8 +81,8 @@ class LevelCheck:
         duration = np.max(self.count * np.where(reached, self.time, 0))
         expected = duration / self.model_time if self.most_expected is None else self.most_expected
         chance_of_so_many = pdtrc(self.count - 1, _TOLERATED_FACTOR * expected)
-        too_many = reached & (chance_of_so_many < _SIGNIFICANCE)
-        too_few = duration > _MISSED_EXCURSIONS * self.model_time
+        too_many = reached & (chance_of_so_many < 1e-3)
+        too_few = duration > 50 * self.model_time
         return np.where(self.count >= _FEWEST_EXCURSIONS, times_differ, too_few | too_many)
 
     @property
@@ -183,8 +155,9 @@ class Process(NamedTuple):
         generating function. A relay only averages p, so the bound holds for its reading too.
         """
         gaussian_momentum = 2 * level / (self.sigma**2 * self.correlation_time)
-        momenta = gaussian_momentum * _MOMENTUM_FACTORS
-        rates = self.noise.cgf(self.sigma * momenta).clip(max=_LARGEST_CGF)
+        momenta = gaussian_momentum * np.geomspace(1e-4, 10, 600)
+        # Or the integral could overflow
+        rates = self.noise.cgf(self.sigma * momenta).clip(max=1e100)
         cgf = self.correlation_time * np.cumsum(rates) * math.log(momenta[1] / momenta[0])
         return float(np.exp(np.min(cgf - momenta * level)))
 
@@ -221,7 +194,9 @@ class Levels:
     """The excursions of a record, up and down, with which models are compared."""
 
     def __init__(self, series: Series, fall: float, levels: Floats | None = None) -> None:
-        wanted_step = min(_RESPONSE_TIME, fall / _STEPS_PER_FALL_TIME)
+        # A grid needs about 2 s to lose synchronism, so shorter peaks are harmless. A record that
+        # decorrelates fast is observed more often.
+        wanted_step = min(2.0, fall / 10)
         stride = max(1, round(wanted_step / series.interval))
         self.step = stride * series.interval
         self.deviation = float(series.values.std())
@@ -231,7 +206,9 @@ class Levels:
         values = (series.values[observed] - series.values.mean()) / self.deviation
         joined = np.append(np.diff(slots[observed]) == stride, False)
         self._record_steps = len(values)
-        self._run_steps = max(len(values), min(_RUN_LENGTHS * len(values), _MOST_RUN_STEPS))
+        # The model runs far longer than the record, so that its own error is small; within a bound
+        # on the work.
+        self._run_steps = max(len(values), min(30 * len(values), 2_000_000))
 
         self.level = _default_levels(values) if levels is None else levels
         excursions = _BothSides(values, joined)
@@ -261,7 +238,8 @@ class Levels:
         """Whether chance and the error of the fit explain all differences from the model."""
         used = self.count >= _FEWEST_EXCURSIONS
         misfit = np.log(self._model_times(model, self.level[used], seed=0) / self.time[used])
-        allowed = _FIT_ERROR + _CHANCE_ERRORS / np.sqrt(self.count[used])
+        # The fit's own error, and chance
+        allowed = 0.1 + 3.5 / np.sqrt(self.count[used])
         return bool(np.all(np.abs(misfit) < allowed))
 
     def matched(self, model: Process) -> tuple[float, Process]:
@@ -271,15 +249,17 @@ class Levels:
         every mean time by c. So one run of the model serves for all a and c.
         """
         used = self.count >= _FEWEST_EXCURSIONS
-        amplitudes = _AMPLITUDE_FACTORS[:, None]
+        amplitudes = np.geomspace(0.5, 2, 141)[:, None]
         times = self._model_times(model, self.level[used] / amplitudes, seed=0)
-        times = times.clip(max=_LONGEST_TIME * self._run_steps * self.step)
+        times = times.clip(max=2 * self._run_steps * self.step)  # for a level never reached
         misfit = np.log(times / self.time[used])  # (amplitude, level)
 
         # For each amplitude, weighted least squares gives the best ln c.
-        weights = 1 / (_MODEL_ERROR**2 + 1 / self.count[used])
-        amplitude_weight = _AMPLITUDE_PRIOR**-2
-        time_weight = _TIME_PRIOR**-2
+        weights = 1 / (0.2**2 + 1 / self.count[used])  # no level matches to better than 20 %
+        # Gaussian priors on ln a and ln c. Without them, a nearly flat misfit would let the
+        # variance and the fall time drift far from those of the record.
+        amplitude_weight = 0.3**-2
+        time_weight = 0.5**-2
         log_time_factors = -(misfit @ weights)[:, None] / (weights.sum() + time_weight)
         costs = (misfit + log_time_factors) ** 2 @ weights
         priors = amplitude_weight * np.log(amplitudes) ** 2 + time_weight * log_time_factors**2

@@ -24,18 +24,9 @@ from rarevents._trips.time_step import implicit_step
 
 from .pieces import Passage, Playback, play
 
-# A record is slow if the swings die out within this share of its interval.
-_SLOW = 0.005
-# With instant relays the swings are followed all the same, if that takes no more steps a row.
-_AFFORDABLE = 1000
-_SHORT_GAP = 0.25  # relay times, across which a relay remembers
 _SETTLING = 3.0  # relay times after a longer gap, in which its reading is unknown
 _FEWEST_STEPS = 4  # to a row, for the swings
-# Balanced steps may miss the top of a reading by this share of the flow's change over a row.
-_MISSED_TOP = 4e-4
 _MOST_BALANCED_STEPS = 100  # to a row
-# No record in balance nears a fold, so what two sweeps leave only delays a flow by part of a step.
-_SWEEPS = 2
 
 
 def prepared(
@@ -105,7 +96,7 @@ class Replayer:
         modes = line_modes(system)
         coasting = 2 * modes.mass / np.maximum(modes.damping, 1e-12 * modes.capacity)
         self.memory = float(np.maximum(coasting, modes.damping / modes.stiffness).max())
-        self.slow = self.memory < _SLOW * record.interval
+        self.slow = self.memory < 0.005 * record.interval  # the swings die out within a row
 
     def played(self, dt: float | None) -> Played:
         system, interval = self.system, self.record.interval
@@ -123,7 +114,8 @@ class Replayer:
 
     def _may_balance(self, fine: float) -> bool:
         if not self.system.relay_time:
-            return self.slow and self.record.interval > _AFFORDABLE * fine
+            # With instant relays the swings are followed all the same, if that is affordable.
+            return self.slow and self.record.interval > 1000 * fine
         if self.slow or not self.trips:
             return self.slow
         return swings_are_negligible(self.system, self.trips, LARGEST_ACTION)
@@ -132,7 +124,8 @@ class Replayer:
         """At its top a reading bends by the flow's slope over the relay time."""
         if not self.system.relay_time:
             return _MOST_BALANCED_STEPS
-        steps = math.sqrt(self.record.interval / (8 * _MISSED_TOP * self.system.relay_time))
+        # A step may miss the top by 4e-4 of the flow's change over a row.
+        steps = math.sqrt(self.record.interval / (8 * 4e-4 * self.system.relay_time))
         return min(math.ceil(steps), _MOST_BALANCED_STEPS)
 
     def _in_balance(self, dt: float) -> Played | None:
@@ -151,7 +144,9 @@ class Replayer:
 
     def _play(self, scheme: str, steps: int, limit: Floats) -> Played:
         record, dt = self.record, self.record.interval / steps
-        sweeps = _SWEEPS if scheme == "balanced" else None
+        # No record in balance nears a fold, so what two sweeps leave only delays a flow by part of
+        # a step.
+        sweeps = 2 if scheme == "balanced" else None
         matrices, _ = protected_matrices(self.system, scheme, dt, self.readings, sweeps)
         matrices = copied(matrices._replace(limit=limit))
         # Near a fold the angles forget far more slowly than at rest.
@@ -172,7 +167,7 @@ def _across_gaps(record: Forcing, relay_time: float | None) -> tuple[np.ndarray,
     """
     if not relay_time:
         return record.joined, record.joined
-    bridged = record.gap <= _SHORT_GAP * relay_time
+    bridged = record.gap <= 0.25 * relay_time
     rows = np.arange(len(record.time))
     last_break = np.maximum.accumulate(np.where(bridged, -np.inf, rows))
     watched = record.joined & ((rows - last_break - 1) * record.interval >= _SETTLING * relay_time)

@@ -11,9 +11,6 @@ from rarevents._records.series import as_read
 
 from .peaks import Peaks
 
-_TYPICAL = 20  # the highest peaks, whose mean stands for a line's trips
-_VALUES_AT_ONCE = 2**21
-
 
 class LinearFlows:
     """The flows over their capacities, sin θ, to first order in the record.
@@ -42,7 +39,7 @@ class LinearFlows:
     def nearest_to_capacity(self) -> tuple[int, float]:
         """The line whose flow goes furthest on its way to sin θ = 1, and that share of the way."""
         values, furthest = self._record.values, np.zeros(len(self._at_rest))
-        rows = max(_VALUES_AT_ONCE // len(furthest), 1)
+        rows = max(2**21 // len(furthest), 1)  # bounds the memory
         for first in range(0, len(values), rows):
             flows = self._at_rest + values[first : first + rows] @ self._factors.T
             furthest = np.maximum(furthest, np.abs(flows).max(axis=0))
@@ -54,7 +51,8 @@ class LinearFlows:
         """A typical p that takes the line to its limit; the noisy nodes by share; those shares."""
         factors = self._factors[line]
         at_peaks = []
-        for start, stop in zip(peaks.start[:_TYPICAL], peaks.stop[:_TYPICAL], strict=True):
+        # The mean of the highest peaks stands for the line's trips.
+        for start, stop in zip(peaks.start[:20], peaks.stop[:20], strict=True):
             course = self._read[start : stop + 1]
             at_peaks.append(course[np.abs(self._at_rest[line] + course @ factors).argmax()])
         # The flow may peak in either direction, and the mean of both would be nothing.

@@ -6,7 +6,6 @@ import numpy as np
 
 from rarevents._base.checks import Floats, Ints
 
-_LOWEST_PEAK = 0.84  # the quantile of the reading that counts as a peak: one standard deviation
 _NEARLY = 0.9  # a reading at this share of a peak's height, or of the limit, has nearly reached it
 
 
@@ -53,7 +52,7 @@ def peaks_of(highest: Floats, at_start: Floats, watched: np.ndarray) -> Peaks:
     rows = np.where(has_risen, np.arange(len(highest)), len(highest))
     rise = np.minimum.reduceat(rows, start)
 
-    lowest = np.clip(np.quantile(highest[watched], _LOWEST_PEAK), 0, 1)
+    lowest = np.clip(np.quantile(highest[watched], 0.84), 0, 1)  # one standard deviation
     counted = np.flatnonzero((height > lowest) & watched[rise])
     ranked = counted[np.argsort(-height[counted], kind="stable")]
     return Peaks(height, start, rise, stop).at(ranked)

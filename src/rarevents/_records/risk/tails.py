@@ -21,15 +21,9 @@ _SHAPES = np.geomspace(1, 21, 80) - 1 + 1e-6  # the values of c that are tried, 
 # The numbers of peaks above the thresholds, in units of the root of the number of all peaks. No one
 # threshold is right, so three are pooled, and their disagreement widens the interval.
 _KEPT = (2.5, 5.0, 10.0)
-_RESAMPLES = 300  # for each threshold
-_INTERVAL = (0.05, 0.95)  # the quantiles of the resamples that bound the confidence interval
 
 # A resample may hold no time or no peak. These two prevent a division by zero.
 _SMALLEST_TOTAL = 1e-9
-_SMALLEST_SCALE = 1e-12
-# These two keep an exponential from overflowing.
-_LARGEST_LOG_TIME = 700
-_LARGEST_LOG_POWER = 600
 
 
 def peaks_needed(count: int) -> int:
@@ -65,7 +59,7 @@ class Tail(NamedTuple):
         found = []
         for factor in _KEPT:
             # One block fewer than there are gives the right variance, also if they are few.
-            drawn = random.multinomial(blocks - 1, np.full(blocks, 1 / blocks), _RESAMPLES)
+            drawn = random.multinomial(blocks - 1, np.full(blocks, 1 / blocks), 300)
             weights = np.vstack([np.ones(blocks), drawn])
             kept = min(round(factor * math.sqrt(self.all_peaks)), len(self.heights) - 1)
             log_counts = _log_counts(self.heights, weights[:, self.blocks], kept, levels)
@@ -76,9 +70,9 @@ class Tail(NamedTuple):
 
 def periods(log_rates: Floats) -> Periods:
     """The return periods, from the result of `Tail.log_rates`."""
-    log_times = (-log_rates).clip(max=_LARGEST_LOG_TIME)
+    log_times = (-log_rates).clip(max=700)  # or the exponential would overflow
     mean = log_times[:, 0].mean(axis=0)
-    low, high = np.quantile(log_times[:, 1:], _INTERVAL, axis=(0, 1))
+    low, high = np.quantile(log_times[:, 1:], (0.05, 0.95), axis=(0, 1))
     return Periods(np.exp(mean), np.exp(np.minimum(low, mean)), np.exp(np.maximum(high, mean)))
 
 
@@ -99,7 +93,7 @@ def _log_counts(heights: Floats, weights: Floats, kept: int, levels: Floats) -> 
 def fit_weibull(ratios: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The likeliest shape and scale for these x / u, under each row of weights."""
     total = weights.sum(axis=1, keepdims=True).clip(min=_SMALLEST_TOTAL)
-    scales = (weights @ _hazard(ratios[:, None], _SHAPES) / total).clip(min=_SMALLEST_SCALE)
+    scales = (weights @ _hazard(ratios[:, None], _SHAPES) / total).clip(min=1e-12)
     mean_log = weights @ np.log(ratios[:, None]) / total
     log_likelihood = _SHAPES * mean_log - np.log(scales)  # per peak, up to a constant
     best = np.argmax(log_likelihood, axis=1)
@@ -108,4 +102,4 @@ def fit_weibull(ratios: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 def _hazard(ratios: Floats, shape: Floats) -> Floats:
     """H(x) for these x / u."""
-    return np.expm1(np.minimum(shape * np.log(ratios), _LARGEST_LOG_POWER)) / shape
+    return np.expm1(np.minimum(shape * np.log(ratios), 600)) / shape  # bounded against overflow

@@ -26,13 +26,8 @@ from .results import LineRisk, TripRisk, bounded
 from .tails import FEWEST_PEAKS, Tail, peaks_needed, periods
 
 _FEWEST_DAYS = 7
-_WEEKS_TO_RESAMPLE = 26  # with fewer, the interval itself would be too uncertain
 _LISTED = 10  # lines
-_RELEVANT = 0.4  # the share of the highest rise of all that a line must reach to count
-_NAMED_SHARE = 0.1  # of an overload, from which a site is printed
-_NEAR_A_SPLIT = 0.8  # a flow's way to its capacity, over the highest reading's way to its limit
 _FAR_BEYOND = 10.0  # lengths of the record
-_SEASON = 3  # months in a row that a record may not lack
 _AT_THE_LIMIT = np.ones(1)
 _IF_THE_TAIL_GOES_ON = (
     "That holds only if rarer weather continues the record's tail; events of a kind that the "
@@ -181,7 +176,8 @@ class _Readings:
         self.watched = watched & np.roll(record.joined, 1)
         if not self.watched.any():
             raise ValueError("series has too many gaps: no three successive times are complete")
-        weekly = self.watched.sum() * record.interval >= _WEEKS_TO_RESAMPLE * 7 * DAY
+        # With fewer than 26 weeks to resample, the interval itself would be too uncertain.
+        weekly = self.watched.sum() * record.interval >= 26 * 7 * DAY
         self.block_name, length = ("week", 7 * DAY) if weekly else ("day", DAY)
         self.blocks = np.unique(record.time // length, return_inverse=True)[1]
 
@@ -191,7 +187,8 @@ class _Readings:
         highest = rises.max(axis=0)
         ranked = np.argsort(-highest, kind="stable")
         fits: list[_LineFit] = []
-        least = _RELEVANT * min(float(highest.max()), 1)
+        # Of the highest rise of all, for a line to count
+        least = 0.4 * min(float(highest.max()), 1)
         for rank, relay in enumerate(ranked):
             if rank >= _LISTED and highest[relay] < least:
                 break
@@ -226,7 +223,7 @@ class _Readings:
         named = [
             f"bus {grid.labels[node]} ({100 * share:.0f} %)"
             for rank, (node, share) in enumerate(zip(sites[:3], shares, strict=False))
-            if rank == 0 or share >= _NAMED_SHARE
+            if rank == 0 or share >= 0.1
         ]
         return LineRisk(
             line=grid.lines[fit.line],
@@ -278,7 +275,7 @@ def _doubts(
             + _IF_THE_TAIL_GOES_ON
         )
     months = _months_lacking(record.sites[0].series, record.time)
-    if months >= _SEASON:
+    if months >= 3:  # a season
         yield (
             f"the record lacks {months} months of the year in a row, and the interval holds only "
             "for its own seasons; another can have several times as many trips"
@@ -289,7 +286,7 @@ def _doubts(
             f"{splits:,} of the record's events are splits, of which the relays' readings tell "
             "nothing, so the grid fails more often than this; count them with replay"
         )
-    elif share > _NEAR_A_SPLIT * min(risk.reach, 1):
+    elif share > 0.8 * min(risk.reach, 1):
         yield (
             f"the flow on line {_line_name(system.grid, line)} goes {100 * share:.2g} % of the way "
             "to its stability limit, so the grid may split first; only trips count here"
