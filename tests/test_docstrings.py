@@ -1,4 +1,4 @@
-"""The public docstrings are complete, and their examples print what they say."""
+"""Each public name has a docstring that is not stale, and its examples print what they say."""
 
 import doctest
 import inspect
@@ -9,7 +9,6 @@ import pytest
 
 import rarevents as rv
 
-MADE_BY_USERS = {"Grid", "Noise", "System", "Hamiltonian", "Store"}  # the other classes are results
 MAIN = ["Grid", "Noise", "System", "Store", "Hamiltonian"]
 MAIN += [name for name in rv.__all__ if inspect.isfunction(getattr(rv, name))]
 MAIN += [f"plot.{name}" for name in rv.plot.__all__]
@@ -30,7 +29,6 @@ def public():
 
 
 PUBLIC = public()
-CALLED = [name for name, each in PUBLIC.items() if inspect.isfunction(each)] + sorted(MADE_BY_USERS)
 
 
 def entries(name, heading):
@@ -41,12 +39,10 @@ def entries(name, heading):
     return {each.strip("* \\") for line in lines for each in line.split(":")[0].split(",")}
 
 
-@pytest.mark.parametrize("name", CALLED)
-def test_the_parameters_and_the_result_are_described(name):
-    signature = inspect.signature(PUBLIC[name])
-    assert entries(name, "Parameters") == set(signature.parameters) - {"self", "cls"}
-    if name not in MADE_BY_USERS and signature.return_annotation is not None:
-        assert entries(name, "Returns")
+@pytest.mark.parametrize("name", [name for name in PUBLIC if entries(name, "Parameters")])
+def test_a_list_of_parameters_is_that_of_the_signature(name):
+    parameters = set(inspect.signature(PUBLIC[name]).parameters)
+    assert entries(name, "Parameters") == parameters - {"self", "cls"}
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isclass(PUBLIC[name])])
@@ -55,12 +51,9 @@ def test_the_fields_of_a_result_are_described(name):
     assert fields <= entries(name, "Attributes") | entries(name, "Parameters")
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_each_name_has_a_docstring_and_links_to_the_book(name):
-    text = inspect.getdoc(PUBLIC[name])
-    assert text
-    if "." not in name.removeprefix("plot."):
-        assert ":doc:`" in text
+def test_each_name_has_a_docstring_and_the_main_ones_link_to_the_book():
+    assert [name for name in PUBLIC if not inspect.getdoc(PUBLIC[name])] == []
+    assert [name for name in rv.__all__ + MAIN if ":doc:`" not in PUBLIC[name].__doc__] == []
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])
@@ -74,7 +67,5 @@ def test_an_example_prints_what_it_says(name, tmp_path, monkeypatch):
     assert not outcome.failed
 
 
-@pytest.mark.parametrize("name", MAIN)
-def test_each_main_name_has_an_example_and_names_its_errors(name):
-    assert ">>> import rarevents as rv" in PUBLIC[name].__doc__
-    assert entries(name, "Raises") or name in ("format_time", "plot.time_axis")
+def test_each_main_name_has_an_example():
+    assert [name for name in MAIN if ">>> import rarevents as rv" not in PUBLIC[name].__doc__] == []

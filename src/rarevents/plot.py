@@ -119,11 +119,6 @@ def draw_return_periods(risk: Any, rank: int = 0, *, ax: Axes | None = None) -> 
     matplotlib.axes.Axes
         The axes with the drawing.
 
-    Raises
-    ------
-    ValueError
-        If `risk` does not come from `trip_risk`, or has no line of this rank.
-
     Examples
     --------
     >>> import rarevents as rv
@@ -181,11 +176,6 @@ def draw_levels(levels: LevelCheck, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes with the drawing.
 
-    Raises
-    ------
-    ValueError
-        If `levels` is not a `LevelCheck`.
-
     Examples
     --------
     >>> import rarevents as rv
@@ -234,11 +224,6 @@ def draw_cascade(system: System, cascade: Any, *, ax: Axes | None = None) -> Axe
     -------
     matplotlib.axes.Axes
         The axes with the drawing.
-
-    Raises
-    ------
-    ValueError
-        If `system` is not a `System`.
 
     Examples
     --------
@@ -317,11 +302,6 @@ def draw_grid(
     -------
     matplotlib.axes.Axes
         The axes with the drawing.
-
-    Raises
-    ------
-    ValueError
-        If `area` holds something other than positions of nodes, or `positions` has the wrong shape.
 
     Examples
     --------

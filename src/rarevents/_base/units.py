@@ -17,20 +17,8 @@ _UNITS = [
 def format_time(seconds: float, stderr: float | None = None) -> str:
     """Write a time in the unit that suits it, such as "106 minutes" or "8,400 ± 250 years".
 
-    See :doc:`/book/model`.
-
-    Parameters
-    ----------
-    seconds
-        The time, in seconds.
-    stderr
-        Its standard error, in seconds.
-
-    Returns
-    -------
-    str
-        The time with three significant digits. With a standard error, the error has two
-        significant digits, and the time is rounded to the same decimal place.
+    The time gets three significant digits. Its standard error, also in seconds, gets two, and the
+    time is then rounded to the same decimal place. See :doc:`/book/model`.
 
     Examples
     --------

@@ -81,16 +81,6 @@ def trajectory(
     dt, scheme
         As for `sample`, but the default step also resolves the fast pole slips after the split.
 
-    Returns
-    -------
-    Trajectory
-        The angles, frequencies and fluctuations over time.
-
-    Raises
-    ------
-    ValueError
-        As for `sample`.
-
     Warns
     -----
     CoarseStepWarning, LongRunWarning

@@ -50,46 +50,18 @@ class Series:
         return self._slots * self.interval
 
     def increments(self, lag: float | None = None) -> Floats:
-        """Compute the changes of the values over a lag. None of them spans a gap.
+        """Compute the changes of the values over `lag` seconds. None of them spans a gap.
 
-        Parameters
-        ----------
-        lag
-            In seconds, and a multiple of the interval. The default is one interval.
-
-        Returns
-        -------
-        numpy.ndarray
-            The increments, in the unit of the values.
-
-        Raises
-        ------
-        ValueError
-            If `lag` is not a positive multiple of the interval.
+        The lag must be a multiple of the interval, and is one interval by default.
         """
         count = lag_steps(self, lag)
         unbroken = self._slots[count:] - self._slots[:-count] == count
         return (self.values[count:] - self.values[:-count])[unbroken]
 
     def during(self, start: float, end: float) -> "Series":
-        """Keep only some hours of each day.
+        """Make a series of the hours from `start` up to `end` of each day; the others become gaps.
 
-        Parameters
-        ----------
-        start, end
-            Hours from 0 to 24. The values from `start` up to `end` are kept, so (22, 4) is the
-            night.
-
-        Returns
-        -------
-        Series
-            A new series, in which the other hours are gaps.
-
-        Raises
-        ------
-        ValueError
-            If the hours are equal or outside 0 to 24, or if the series has no times of day or no
-            values in these hours.
+        The hours run from 0 to 24, and (22, 4) is the night. The series must have times of day.
         """
         start = check.number("start", start)
         end = check.number("end", end)
@@ -111,22 +83,9 @@ class Series:
         )
 
     def detrended(self, window: float) -> "Series":
-        """Subtract a centred moving mean from the values.
+        """Make a series of each value minus the mean over the `window` seconds around it.
 
-        Parameters
-        ----------
-        window
-            The length of the moving mean, in seconds.
-
-        Returns
-        -------
-        Series
-            A new series, with each value minus the mean over the window around it.
-
-        Raises
-        ------
-        ValueError
-            If `window` is shorter than 4 intervals.
+        The window must span at least 4 intervals.
         """
         reach = checked_window("window", window, self) / self.interval / 2
         first = np.searchsorted(self._slots, self._slots - reach, "left")

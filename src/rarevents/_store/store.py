@@ -36,11 +36,6 @@ class Store:
     used
         The set of paths of the files that this store has read or written for its calls.
 
-    Raises
-    ------
-    TypeError
-        If a folder is neither a string nor a path.
-
     Examples
     --------
     >>> import rarevents as rv
@@ -72,11 +67,6 @@ class Store:
         *args, **kwargs
             Its arguments: numbers, text, paths, arrays, lists, dictionaries, or the library's own
             classes.
-
-        Returns
-        -------
-        object
-            What ``function(*args, **kwargs)`` returns.
 
         Raises
         ------

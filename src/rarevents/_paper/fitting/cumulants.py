@@ -81,12 +81,6 @@ def cumulants(increments: ArrayLike, order: int = 8, *, weights: ArrayLike | Non
         k3, k4 and so on up to `order`, without unit. k3 is the skewness, and k4 the excess
         kurtosis.
 
-    Raises
-    ------
-    ValueError
-        If the increments are all equal or not finite, `weights` does not match them, or `order`
-        is below 3.
-
     Examples
     --------
     >>> import rarevents as rv
@@ -102,8 +96,8 @@ def increment_factor(n: int, interval: float, correlation_time: float = math.inf
     """Compute the factor between a cumulant of the noise and that of the increments of p.
 
     It is the cumulant of order n of p(t + τ) − p(t), divided by σⁿ times that of the noise. In the
-    stationary state this is [(exp(−ατ) − 1)ⁿ + 1 − exp(−nατ)] / (nα). Multiply by it to go from the
-    noise to the data, and divide to go back.
+    stationary state this is [(exp(−ατ) − 1)ⁿ + 1 − exp(−nατ)] / (nα), in seconds. Multiply by it to
+    go from the noise to the data, and divide to go back.
 
     See :doc:`/book/data`.
 
@@ -115,16 +109,6 @@ def increment_factor(n: int, interval: float, correlation_time: float = math.inf
         τ, the time over which the increments are taken, in seconds.
     correlation_time
         1/α, in seconds. The default is the limit ατ → 0, in which the factor is τ.
-
-    Returns
-    -------
-    float
-        The factor, in seconds.
-
-    Raises
-    ------
-    ValueError
-        If `n` is not an integer of at least 2, or a time is not positive.
 
     Examples
     --------

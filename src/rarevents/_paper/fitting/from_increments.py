@@ -72,12 +72,7 @@ class Fit:
     log_transform: Any
 
     def step_distribution(self, dt: float) -> tuple[Floats, Floats]:
-        """Compute the paper's distribution of one step, the inverse transform of F^(dt/τ).
-
-        Parameters
-        ----------
-        dt
-            The length of the step, in seconds.
+        """Compute the paper's distribution of a step of `dt` s, the inverse transform of F^(dt/τ).
 
         Returns
         -------
@@ -85,11 +80,6 @@ class Fit:
             The sizes of the step, in standard deviations of the increments from their mode.
         masses : numpy.ndarray
             The probability of each size. The method can make some of them negative.
-
-        Raises
-        ------
-        ValueError
-            If `dt` is not positive.
         """
         transform = np.exp(check.positive("dt", dt) / self.interval * self.log_transform)
         count = len(transform)

@@ -69,17 +69,6 @@ def brazil(
     margin
         (K − P) / K, with K the capacity of the cut and P the power that crosses it.
 
-    Returns
-    -------
-    System
-        The grid at this margin, with its noise.
-
-    Raises
-    ------
-    ValueError
-        If the variant is unknown, `sigma` or `correlation_time` is not positive, or `margin` is
-        not between 0 and 1.
-
     Examples
     --------
     >>> import rarevents as rv

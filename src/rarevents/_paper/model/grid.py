@@ -145,38 +145,17 @@ class Grid(check.WriteOnce):
     def operating_point(self) -> Floats:
         """Find the stable steady state that the grid reaches as its load grows from zero.
 
-        Returns
-        -------
-        numpy.ndarray
-            The angle of each node, in radians, with mean zero.
-
-        Raises
-        ------
-        ValueError
-            If the grid is overloaded, so that it has no stable steady state.
+        It returns the angle of each node, in radians, with mean zero. An overloaded grid has no
+        such state, and raises `ValueError`.
         """
         return self._operating_point.copy()
 
     def laplacian(self, angle: ArrayLike | None = None) -> sparse.csc_array:
         """Compute the Laplacian L, with L_ij = −K_ij cos(φ_i − φ_j) and rows that sum to 0.
 
-        It is the stiffness of the grid, and has no negative eigenvalue at a stable state.
-
-        Parameters
-        ----------
-        angle
-            The angle of each node in radians, such as at the fold (saddle-node bifurcation) of a
-            split. By default it is the operating point.
-
-        Returns
-        -------
-        scipy.sparse.csc_array
-            L, in per-unit power per radian.
-
-        Raises
-        ------
-        ValueError
-            If `angle` has the wrong shape, or is left out for an overloaded grid.
+        It is the stiffness of the grid, in per-unit power per radian, and has no negative
+        eigenvalue at a stable state. `angle` has φ at each node, such as at the fold (saddle-node
+        bifurcation) of a split. By default it is the operating point.
         """
         if angle is None:
             angle = self._operating_point
@@ -197,11 +176,6 @@ class Grid(check.WriteOnce):
         vector : numpy.ndarray
             Its eigenvector, the Fiedler vector. It has length 1, and is positive on the side that
             exports power.
-
-        Raises
-        ------
-        ValueError
-            If `angle` has the wrong shape, or is left out for an overloaded grid.
         """
         laplacian = self.laplacian(angle)
         size = len(self.power)
@@ -219,23 +193,9 @@ class Grid(check.WriteOnce):
         return float(vector @ laplacian @ vector), vector
 
     def at_margin(self, margin: float) -> "Grid":
-        """Scale all power to a given margin below the steady-state stability limit.
+        """Make a copy whose power is scaled to a `margin` below the steady-state stability limit.
 
-        Parameters
-        ----------
-        margin
-            Between 0 and 1. With 0.1, the power is 10 % below that at which the operating point is
-            lost.
-
-        Returns
-        -------
-        Grid
-            A new grid, which differs only in its power.
-
-        Raises
-        ------
-        ValueError
-            If `margin` is not between 0 and 1, or the power is zero at every node.
+        With 0.1, the power is 10 % below that at which the operating point is lost.
         """
         margin = check.fraction("margin", margin)
         if not self.power.any():

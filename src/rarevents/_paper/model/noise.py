@@ -160,11 +160,6 @@ class Noise(check.WriteOnce):
         -------
         Noise
             A noise without a Brownian part. Its `fit` tells how well it matches the increments.
-
-        Raises
-        ------
-        ValueError
-            If the increments are all equal or not finite, or `interval` is not positive.
         """
         interval = check.positive("interval", interval)
         values, counts = standardized(increments, weights)
@@ -193,11 +188,6 @@ class Noise(check.WriteOnce):
             [Γ3, Γ4, ...], the cumulants per second. These are the standardized cumulants k_n of the
             increments over one second. For increments over τ seconds, pass Γ_n = τ^(n/2 − 1) k_n.
 
-        Returns
-        -------
-        Noise
-            A noise with these cumulants.
-
         Raises
         ------
         ValueError
@@ -206,22 +196,9 @@ class Noise(check.WriteOnce):
         return cls(*jumps_with_cumulants(check.vector("cumulants", cumulants)))
 
     def cumulant(self, n: int) -> float:
-        """Compute Γ_n, the cumulant of order n per second.
+        """Compute Γ_n, the cumulant of order `n` per second, in s^(n/2 − 1).
 
-        Parameters
-        ----------
-        n
-            The order, at least 1.
-
-        Returns
-        -------
-        float
-            0 for n = 1, 1 for n = 2, and Σ rate * sizeⁿ for higher orders, in s^(n/2 − 1).
-
-        Raises
-        ------
-        ValueError
-            If `n` is not a positive integer.
+        It is 0 for n = 1, 1 for n = 2, and Σ rate * sizeⁿ for higher orders.
         """
         n = check.integer("n", n, minimum=1)
         if n == 1:
@@ -231,26 +208,10 @@ class Noise(check.WriteOnce):
         return float(self.rates @ self.sizes**n)
 
     def cgf(self, j: ArrayLike, derivative: int = 0) -> Floats:
-        """Evaluate the cumulant generating function per second, or one of its derivatives.
+        """Evaluate the cumulant generating function per second, or its `derivative` 1 or 2.
 
-        It is C(j) = b j²/2 + Σ rate (exp(j size) − 1 − j size).
-
-        Parameters
-        ----------
-        j
-            A number or an array, in 1/√s.
-        derivative
-            0 for C itself, and 1 or 2 for its first or second derivative.
-
-        Returns
-        -------
-        numpy.ndarray
-            The values, in the shape of `j`. C itself is in 1/s.
-
-        Raises
-        ------
-        ValueError
-            If `j` is not finite, or `derivative` is not 0, 1 or 2.
+        It is C(j) = b j²/2 + Σ rate (exp(j size) − 1 − j size), in 1/s. `j` is a number or an
+        array, in 1/√s.
         """
         if derivative not in (0, 1, 2):
             raise ValueError(f"derivative must be 0, 1 or 2, but is {derivative!r}")
@@ -267,28 +228,10 @@ class Noise(check.WriteOnce):
             return self.brownian * j**2 / 2 + excess @ self.rates
 
     def increments(self, dt: float, size: int | tuple[int, ...], seed: int = 0) -> Floats:
-        """Draw independent values of the noise's integral over `dt` seconds.
+        """Draw independent values of the noise's integral over `dt` seconds, in √s.
 
-        Their distribution is exact for any `dt`.
-
-        Parameters
-        ----------
-        dt
-            The length of a time step, in seconds.
-        size
-            The number of values, or the shape of the array.
-        seed
-            The seed of the random numbers.
-
-        Returns
-        -------
-        numpy.ndarray
-            The increments, in √s. They have mean 0 and variance `dt`.
-
-        Raises
-        ------
-        ValueError
-            If `dt` is not positive, or `size` or `seed` is not a non-negative integer.
+        They have mean 0 and variance `dt`, and their distribution is exact for any `dt`. `size` is
+        their number, or the shape of the array.
         """
         dt = check.positive("dt", dt)
         lengths = size if isinstance(size, tuple) else (size,)

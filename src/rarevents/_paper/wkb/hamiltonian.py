@@ -64,43 +64,11 @@ class Hamiltonian:
         self.parts = self._equations.parts
 
     def value(self, state: ArrayLike) -> Floats:
-        """Evaluate H, which is 0 along an optimal path.
-
-        Parameters
-        ----------
-        state
-            One state (φ, v, p, λ^φ, λ^v, λ^p), or an array with a state in each row.
-
-        Returns
-        -------
-        numpy.ndarray
-            H for each state, in 1/s.
-
-        Raises
-        ------
-        ValueError
-            If `state` has the wrong number of columns.
-        """
+        """Evaluate H in 1/s, for a state or for each row. It is 0 along an optimal path."""
         return self._equations.energy(self._checked(state))
 
     def equations(self, state: ArrayLike) -> Floats:
-        """Evaluate the right-hand side of Hamilton's equations, (∂H/∂λ, −∂H/∂y).
-
-        Parameters
-        ----------
-        state
-            One state (φ, v, p, λ^φ, λ^v, λ^p), or an array with a state in each row.
-
-        Returns
-        -------
-        numpy.ndarray
-            The change of the state per second, in the shape of `state`.
-
-        Raises
-        ------
-        ValueError
-            If `state` has the wrong number of columns.
-        """
+        """Evaluate the change of a state per second, (∂H/∂λ, −∂H/∂y): Hamilton's equations."""
         return self._equations.rates(self._checked(state))
 
     def _checked(self, state: ArrayLike) -> Floats:

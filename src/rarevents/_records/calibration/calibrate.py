@@ -145,16 +145,6 @@ class Calibration:
         relay_time
             The time constant of the relays in seconds, as for a `System`. With it, the validated
             range is found again, for the record as such a relay reads it.
-
-        Returns
-        -------
-        System
-            The grid with the fitted noise and correlation time.
-
-        Raises
-        ------
-        ValueError
-            If `scale` has the wrong shape or is zero everywhere, or `System` refuses the arguments.
         """
         check.instance("grid", grid, Grid)
         scale = check.vector("scale", scale, len(grid.power))
@@ -186,7 +176,8 @@ class Calibration:
         Parameters
         ----------
         block
-            The length of a block, in seconds. The default divides the data into 50 blocks.
+            The length of a block in seconds, from the lag to a tenth of the data. The default
+            divides the data into 50 blocks.
         count
             The number of resamplings, at least 40.
         seed
@@ -196,12 +187,6 @@ class Calibration:
         -------
         Bootstrap
             The variance and k3 to k8, with their 95 % intervals.
-
-        Raises
-        ------
-        ValueError
-            If `block` is shorter than the lag or longer than a tenth of the data, or `count` is
-            below 40.
         """
         steps = lag_steps(self.series, self.lag)
         increments = self.series.increments(self.lag)
@@ -221,22 +206,9 @@ class Calibration:
         return Bootstrap(found[:, 0], low, high, replicates.T)
 
     def check_lags(self, lags: float | Iterable[float]) -> LagCheck:
-        """Compare the model with the data at other lags than the one that it was fitted to.
+        """Compare the increments of the model and the data at one or several other `lags`.
 
-        Parameters
-        ----------
-        lags
-            One lag or several, in seconds. Each must be a multiple of the series' interval.
-
-        Returns
-        -------
-        LagCheck
-            The variance and the kurtosis of the increments, in the data and in the model.
-
-        Raises
-        ------
-        ValueError
-            If a lag is no multiple of the interval, or is longer than every stretch without gaps.
+        Each is in seconds, and a multiple of the series' interval.
         """
         if isinstance(lags, Iterable):
             lags = list(lags)
@@ -269,11 +241,6 @@ class Calibration:
         -------
         LevelCheck
             The times from zero to each level, and the range in which the model is validated.
-
-        Raises
-        ------
-        ValueError
-            If a level is 0 or not finite.
         """
         wanted = None if levels is None else check.vector("levels", levels)
         if wanted is not None and not wanted.all():

@@ -80,11 +80,6 @@ class LineRisk:
         -------
         tuple
             The arrays `mean`, `low` and `high`, in seconds.
-
-        Raises
-        ------
-        ValueError
-            If a loading lies below the tail.
         """
         loading = check.vector("loading", loading)
         lowest = self.peaks[-1]
