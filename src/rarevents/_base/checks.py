@@ -120,5 +120,5 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
 
 
 def plural(noun: str, count: int) -> str:
-    """The noun for a message, with an "s" if there are several."""
-    return f"{noun}s" if count > 1 else noun
+    """The noun for a message, with an "s" unless there is just one."""
+    return noun if count == 1 else f"{noun}s"

@@ -84,11 +84,7 @@ def sweeps_to_balance(system: System) -> int:
     return int(np.clip(np.ceil(np.log(0.03) / np.log(left)), 2, 6))
 
 
-def swings_are_negligible(
-    system: System,
-    trips: list[Failure],
-    largest_action: float,
-) -> bool:
+def swings_are_negligible(system: System, trips: list[Failure], largest_action: float) -> bool:
     """Whether relays that read the flows in balance trip as often as those that see them swing.
 
     The swings change the variance of a reading, and that of its speed, to whose root the crossings

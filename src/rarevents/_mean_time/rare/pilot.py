@@ -5,11 +5,13 @@ scales all actions alike, so the likeliest failure mode stays the likeliest, and
 Each failure that no known mode accounts for is traced to its own.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from rarevents._base.checks import Floats
 from rarevents._base.time_limit import checkpoint
 from rarevents._mean_time.driven_kernel import Events
+from rarevents._paper.model.grid import Grid
 from rarevents._paper.model.system import System, with_gaussian_noise
 from rarevents._paper.reductions.action import RateFunction, equivalent_sigma
 from rarevents._paper.reductions.failure import Failure
@@ -55,72 +57,54 @@ def _with_strong_noise(system: System, guide: Guide, strength: float) -> System:
 
 def unlisted_failures(system: System, known: list[Failure], events: Events) -> list[Failure]:
     """The modes behind those failures that none of the `known` ones accounts for."""
-    modes = _KnownModes(system, known)
+    modes = list(known)
     traced: set[tuple[int, bool]] = set()
     for end in ends_of(system, events, np.flatnonzero(events.step >= 0)):
-        if (end.line, end.is_trip) in traced or modes.explain(end):
+        if (end.line, end.is_trip) in traced or _is_explained(system.grid, end, modes):
             continue
         checkpoint()
         traced.add((end.line, end.is_trip))
         if end.is_trip:
-            for trip in trips_of_line(system, end.line):
-                modes.add(trip)
+            modes += trips_of_line(system, end.line)
         else:
-            _trace_split(system, end, modes)
-    return modes.failures[len(known) :]
+            modes += list(_folds_behind(system, end, modes))
+    return modes[len(known) :]
 
 
-class _KnownModes:
-    def __init__(self, system: System, failures: list[Failure]) -> None:
-        self._across = system.grid._network.across
-        self.failures: list[Failure] = []
-        self.modes_across: list[Floats] = []  # by which each mode opens each line
-        for failure in failures:
-            self.add(failure)
-
-    def add(self, failure: Failure) -> None:
-        self.failures.append(failure)
-        self.modes_across.append(self._across(failure.mode))
-
-    def contain(self, failure: Failure) -> bool:
-        return is_known(self._across(failure.mode), self.modes_across)
-
-    def widening(self, line: int) -> list[Failure]:
-        pairs = zip(self.failures, self.modes_across, strict=True)
-        # A mode that moves a line by 0.3 of its leading one may be why that line fails.
-        return [failure for failure, mode_across in pairs if abs(mode_across[line]) > 0.3]
-
-    def explain(self, end: WindowEnd) -> bool:
-        """A split is explained if p has nearly reached a fold whose mode opens its line."""
-        if end.is_trip:
-            return any(
-                failure.kind == "trip" and failure.line == end.line for failure in self.failures
-            )
-        for failure in self.widening(end.line):  # "nearly" is nine tenths of the way
-            beyond = failure.mode @ (end.fluctuation - 0.9 * failure.fluctuation)
-            if failure.kind != "trip" and beyond > 0:
-                return True
-        return False
+def _moving(grid: Grid, line: int, modes: list[Failure]) -> list[Failure]:
+    """Those that move this line by 0.3 of their leading one, and so may be why it fails."""
+    i, j = grid._network.ends[line]
+    return [each for each in modes if abs(each.mode[i] - each.mode[j]) > 0.3]
 
 
-def _trace_split(system: System, end: WindowEnd, modes: _KnownModes) -> None:
-    """Adds the folds that this split leads to."""
+def _is_explained(grid: Grid, end: WindowEnd, modes: list[Failure]) -> bool:
+    """A split is explained if p has gone nine tenths of the way to a fold that moves its line."""
+    if end.is_trip:
+        return any(each.kind == "trip" and each.line == end.line for each in modes)
+    splits = [each for each in _moving(grid, end.line, modes) if each.kind != "trip"]
+    return any(each.mode @ (end.fluctuation - 0.9 * each.fluctuation) > 0 for each in splits)
+
+
+def _folds_behind(system: System, end: WindowEnd, modes: list[Failure]) -> Iterator[Failure]:
+    """The new folds that this split leads to."""
     grid, rate_function = system.grid, RateFunction.of(system)
+    known = [grid._network.across(each.mode) for each in modes]
     try:
-        found = [fold_from_ray(grid, rate_function, end.fluctuation, modes.modes_across)]
-        if not modes.widening(end.line):
+        found = [fold_from_ray(grid, rate_function, end.fluctuation, known)]
+        if not _moving(grid, end.line, modes):
             # Fast noise is gone by the time of the split, and then only the line tells.
-            for sign in (1, -1):
-                found.append(
-                    fold_from_line(grid, rate_function, end.line, sign, modes.modes_across)
-                )
+            found += [
+                fold_from_line(grid, rate_function, end.line, sign, known) for sign in (1, -1)
+            ]
     except NoFoldError as error:
-        if not error.matters(min(failure.action for failure in modes.failures)):
+        if not error.matters(min(each.action for each in modes)):
             return
         raise RuntimeError(
             f"strong noise splits this grid where the search for a fold fails ({error}), so "
             "an estimate cannot be trusted; use sample"
         ) from None
-    for failure in found:
-        if failure is not None and not modes.contain(failure):
-            modes.add(failure)
+    for fold in filter(None, found):
+        mode_across = grid._network.across(fold.mode)
+        if not is_known(mode_across, known):
+            known.append(mode_across)
+            yield fold

@@ -66,10 +66,9 @@ class Replay:
         mean = format_time(self.mean, self.stderr)
         if not self.count:
             mean = f"at least {mean}"
-        kind = "split" if self.tripped is None else "event"
-        plural = "" if self.count == 1 else "s"
+        kind = check.plural("split" if self.tripped is None else "event", self.count)
         step = f", {describe_step(self.scheme, self.dt)}" if self.scheme == "balanced" else ""
-        record = f"{self.count:,} {kind}{plural} in {format_time(self.exposure)}{step}"
+        record = f"{self.count:,} {kind} in {format_time(self.exposure)}{step}"
         return f"Mean time {mean} ({record}){share_of_trips(self.tripped)}"
 
 

@@ -166,4 +166,4 @@ def describe_time(mean: float, low: float, high: float) -> str:
 
 
 def trips_text(count: int) -> str:
-    return {0: "no trip", 1: "1 trip"}.get(count, f"{count:,} trips")
+    return f"{count:,} {check.plural('trip', count)}" if count else "no trip"

@@ -145,7 +145,7 @@ def _check_record(system: System, record: Forcing) -> None:
     days = len(np.unique(record.time[record.joined] // DAY))
     if days < _FEWEST_DAYS:
         raise ValueError(
-            f"series is too short: all sites have data on {days} day{'' if days == 1 else 's'}, "
+            f"series is too short: all sites have data on {days} {check.plural('day', days)}, "
             f"and an interval needs at least {_FEWEST_DAYS}. replay counts the trips of any record"
         )
     if np.all(limits(system) == np.pi):
