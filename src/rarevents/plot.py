@@ -12,11 +12,8 @@ from matplotlib.ticker import FuncFormatter, Locator, NullLocator
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import shortest_path
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.units import DAY, YEAR
-from rarevents._paper.model.grid import Grid, line_name
-from rarevents._paper.model.system import System
+from rarevents._base import DAY, YEAR, Floats, check
+from rarevents._paper.model import Grid, System, line_name
 from rarevents._paper.reductions.splits import Split
 from rarevents._records.calibration.levels import LevelCheck
 

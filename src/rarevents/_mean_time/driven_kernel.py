@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 from rarevents._paper.simulation.kernel.random_numbers import inlined, normal_pairs
 from rarevents._paper.simulation.kernel.relays import note_highest, overload, remember
 from rarevents._paper.simulation.kernel.simd import LANES, any_above, load, maximum, store

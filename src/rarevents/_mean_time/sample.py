@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints, check, format_time
 from rarevents._base.runner import Runner
-from rarevents._base.units import format_time
-from rarevents._paper.model.system import System
+from rarevents._paper.model import System
 from rarevents._paper.reductions.failure import warn_of_extrapolation
 from rarevents._paper.simulation.direct import run_to_splits
 from rarevents._trips.failure_modes import likeliest_failures

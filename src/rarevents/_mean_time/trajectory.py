@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.units import format_time
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, check, format_time
+from rarevents._paper.model import System
 from rarevents._paper.reductions.sensitivity import line_modes
 from rarevents._paper.simulation.direct import event_time
 from rarevents._paper.simulation.kernel.stepping import CLOCK, Batch, advance, new_batch

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 
 Cells = list[str] | np.ndarray
 

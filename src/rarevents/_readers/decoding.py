@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rarevents._base import checks as check
+from rarevents._base import check
 
 MOST_BYTES = 500_000_000  # after unpacking; guards against a file that would fill the memory
 CHUNK_BYTES = 1 << 24  # unpacked at a time while the size is counted

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
+from rarevents._base import Floats, check
 
 from .cell_values import LONGEST_VALUE, kind, numbers
 

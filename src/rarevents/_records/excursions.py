@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 
 class Excursions:

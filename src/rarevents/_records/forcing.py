@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import Grid
+from rarevents._base import Floats, Ints, check
+from rarevents._paper.model import Grid
 
 from .placement import Placement, Scale, Site, placed
 from .series import Series

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid
+from rarevents._base import Floats, check
+from rarevents._paper.model import Grid
 
 from .series import Series
 

@@ -6,8 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints, check
 
 _SHORTEST_WINDOW = 4  # intervals; a shorter moving mean would remove the fluctuations themselves
 

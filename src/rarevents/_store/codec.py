@@ -13,10 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rarevents._paper.fitting.from_increments import Fit
-from rarevents._paper.model.grid import Grid, parallel_circuits
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.power_flow import symmetric
-from rarevents._paper.model.system import System
+from rarevents._paper.model import Grid, Noise, System, symmetric
+from rarevents._paper.model.grid import parallel_circuits
 from rarevents._paper.reductions.splits import Split, SplitList
 from rarevents._paper.wkb.hamiltonian import Hamiltonian
 from rarevents._records.calibration.validated_range import ValidatedRange

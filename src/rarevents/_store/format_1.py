@@ -12,8 +12,8 @@ import numpy as np
 from rarevents._mean_time.predict.predict import Prediction
 from rarevents._mean_time.rare.sample_rare import RareSample
 from rarevents._mean_time.sample import Sample, warn_if_beyond_record
+from rarevents._paper.model import System, largest_jumps
 from rarevents._paper.model.grid import parallel_circuits
-from rarevents._paper.model.system import System, largest_jumps
 from rarevents._paper.reductions.splits import check_grid, chosen_split
 from rarevents._records.replay.replay import Replay
 from rarevents._records.series import Series, doubts_of_interval

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rarevents._base.warnings import LongRunWarning, warn
+from rarevents._base import LongRunWarning, warn
 
 # These are about the computation or the code, and not about the result.
 _NOT_RECORDED = LongRunWarning, DeprecationWarning, PendingDeprecationWarning, ResourceWarning

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rarevents._base.warnings import DamagedRunWarning, OutdatedRunWarning, warn
+from rarevents._base import DamagedRunWarning, OutdatedRunWarning, warn
 
 from . import format_1
 from .archive import NewerFormatError, StoredRun, read, write

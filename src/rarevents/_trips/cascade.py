@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import line_names
-from rarevents._paper.model.system import System, limit_angles
+from rarevents._base import Floats, Ints, check
+from rarevents._paper.model import System, line_names
+from rarevents._paper.model.system import limit_angles
 from rarevents._paper.reductions.sensitivity import injected
 
 from .swing_ode import Opening, State, SwingODE

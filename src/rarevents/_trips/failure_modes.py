@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rarevents._paper.model.system import System, limits
+from rarevents._paper.model import System, limits
 from rarevents._paper.reductions.action import RateFunction
 from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
 from rarevents._paper.reductions.folds import NoFoldError, trip_of_line

@@ -20,10 +20,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.time_limit import checkpoint
-from rarevents._paper.model.grid import line_name
-from rarevents._paper.model.system import System, largest_jumps, limits
+from rarevents._base import Floats, Ints, checkpoint
+from rarevents._paper.model import System, largest_jumps, limits, line_name
 from rarevents._paper.reductions.action import equivalent_sigma
 from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
 from rarevents._paper.reductions.sensitivity import Sensitivity, noise_patterns, spare

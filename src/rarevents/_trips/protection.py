@@ -14,9 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import exprel
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.power_flow import factorize
-from rarevents._paper.model.system import System, limits
+from rarevents._base import Floats, Ints
+from rarevents._paper.model import System, factorize, limits
 from rarevents._paper.simulation.kernel.relays import Relays
 from rarevents._paper.simulation.kernel.stepping import Balance, StepMatrices, copied
 from rarevents._paper.simulation.schemes import Stepper, kernel_factors, step_matrices, stepper

@@ -8,11 +8,8 @@ the swings, and no fold is near, the same can be done with the whole grid, in st
 import numpy as np
 from scipy import sparse
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import junctions
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.power_flow import factorize
-from rarevents._paper.model.system import System, largest_jumps, limits
+from rarevents._base import Floats
+from rarevents._paper.model import Noise, System, factorize, junctions, largest_jumps, limits
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.sensitivity import noise_patterns
 

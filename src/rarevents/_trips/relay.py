@@ -14,9 +14,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.special import exprel
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, Ints
+from rarevents._paper.model import Noise, System
 from rarevents._paper.reductions.action import RateFunction, action_rate, noise_groups
 from rarevents._paper.reductions.failure import Failure
 

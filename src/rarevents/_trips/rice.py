@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.noise import Noise
+from rarevents._base import Floats
+from rarevents._paper.model import Noise
 
 from .relay import Pulse, ReadingRateFunction, fading
 

@@ -19,10 +19,8 @@ from scipy.integrate import Radau
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid, junctions
-from rarevents._paper.model.power_flow import factorize, symmetric
-from rarevents._paper.model.system import System
+from rarevents._base import Floats
+from rarevents._paper.model import Grid, System, factorize, junctions, symmetric
 
 _CLOSE = 1e-9  # rad: an angle so near its limit has reached it
 

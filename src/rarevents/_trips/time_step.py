@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.warnings import CoarseStepWarning, warn
-from rarevents._paper.model.system import System
+from rarevents._base import CoarseStepWarning, check, warn
+from rarevents._paper.model import System
 from rarevents._paper.reductions.action import summed_noise
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump

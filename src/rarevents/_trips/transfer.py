@@ -21,10 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from rarevents._base.checks import Floats
-from rarevents._base.time_limit import checkpoint
-from rarevents._paper.model.power_flow import Stiffness, factorize
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, checkpoint
+from rarevents._paper.model import Stiffness, System, factorize
 
 Complexes = NDArray[np.complexfloating]
 

@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.warnings import ApproximationWarning, warn
-from rarevents._paper.model.grid import Grid, line_name
-from rarevents._paper.model.system import System, limits
+from rarevents._base import ApproximationWarning, Floats, Ints, check, warn
+from rarevents._paper.model import Grid, System, limits, line_name
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.splits import (
     ALIKE,

@@ -12,8 +12,8 @@ from scipy.integrate import quad
 from scipy.linalg import lu_factor, lu_solve, toeplitz
 from scipy.special import dawsn, erfcx
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.noise import Noise
+from rarevents._base import Floats
+from rarevents._paper.model import Noise
 from rarevents._paper.reductions.action import RateFunction
 
 

@@ -5,12 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.units import exp_or_inf, format_log_time
-from rarevents._base.warnings import ApproximationWarning, warn
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.system import System
+from rarevents._base import ApproximationWarning, Floats, check, exp_or_inf, format_log_time, warn
+from rarevents._paper.model import Grid, System
 from rarevents._paper.reductions.action import summed_noise
 from rarevents._paper.reductions.failure import TOO_RARE, Failure, warn_of_extrapolation
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump

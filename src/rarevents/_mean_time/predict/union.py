@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._base import Floats
+from rarevents._paper.model import Noise, System
 from rarevents._paper.reductions.failure import Failure
 from rarevents._trips.relay import Pulse, lag_of, memory_of
 

@@ -13,8 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System, largest_jumps, limits
+from rarevents._paper.model import Noise, System, largest_jumps, limits
 from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
 from rarevents._paper.reductions.sensitivity import spare
 from rarevents._trips.hidden_failures import OVERSHOOT, hidden_failures

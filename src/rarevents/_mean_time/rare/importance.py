@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, Ints
+from rarevents._paper.model import System
 from rarevents._paper.reductions.action import RateFunction
 from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
 from rarevents._paper.reductions.folds import on_ray

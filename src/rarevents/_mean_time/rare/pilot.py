@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rarevents._base.time_limit import checkpoint
+from rarevents._base import checkpoint
 from rarevents._mean_time.driven_kernel import Events
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.system import System, with_gaussian_noise
+from rarevents._paper.model import Grid, System
+from rarevents._paper.model.system import with_gaussian_noise
 from rarevents._paper.reductions.action import RateFunction, equivalent_sigma
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.folds import NoFoldError, fold_from_line, fold_from_ray, is_known

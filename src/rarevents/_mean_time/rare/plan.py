@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rarevents._paper.model.system import System, largest_jumps
+from rarevents._paper.model import System, largest_jumps
 from rarevents._paper.reductions.failure import ACTION_RANGE, TOO_RARE, Failure
 from rarevents._trips.failure_modes import likeliest_failures
 from rarevents._trips.hidden_failures import hidden_failures

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 
 
 def swinging_noise(swing: float, lag: float, correlation_time: float) -> tuple[Floats, Floats]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 from rarevents._base.runner import Outlook, Runner
 from rarevents._mean_time.driven_kernel import Events, at_rest, drive, normals
-from rarevents._paper.model.system import System
+from rarevents._paper.model import System
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._trips.protection import line_of, tripped
 

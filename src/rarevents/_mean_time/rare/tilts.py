@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from rarevents._base.checks import Floats
-from rarevents._base.time_limit import checkpoint
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, checkpoint
+from rarevents._paper.model import Noise, System
 from rarevents._paper.reductions.action import RateFunction, action_rate
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.normal_form import NormalForm

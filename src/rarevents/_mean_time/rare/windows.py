@@ -12,11 +12,10 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import logsumexp
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 from rarevents._base.runner import sliced
 from rarevents._mean_time.driven_kernel import Events, at_rest, drive, normals
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._paper.model import Noise, System
 from rarevents._paper.reductions.action import noise_groups
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._paper.simulation.kernel.stepping import Lanes, StepMatrices, copied

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
+from rarevents._base import Floats, check
 
 
 def standardized(increments: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:

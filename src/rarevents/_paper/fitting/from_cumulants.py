@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import minimize_scalar
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 
 
 def jumps_with_cumulants(cumulants: Floats) -> tuple[Floats, Floats]:

@@ -17,9 +17,7 @@ from scipy.fft import fft, fftfreq
 from scipy.optimize import lsq_linear, nnls
 from scipy.special import factorial
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.warnings import DataWarning, warn
+from rarevents._base import DataWarning, Floats, Ints, check, warn
 
 from .cumulants import from_moments, moments, standard_errors
 from .histogram import BLUR, Histogram, jump_terms

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.fft import fft, fftfreq, ifft, next_fast_len
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 
 # Distributions are compared after smoothing with a Gaussian of so many standard deviations, since
 # real increments are often exactly zero.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
+from rarevents._base import check
 
 from .grid import Grid
 from .noise import GAUSSIAN, Noise

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 from .power_flow import Network
 

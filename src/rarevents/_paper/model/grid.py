@@ -10,8 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints, check
 
 from .circuits import Circuits, ParallelCircuits
 from .power_flow import Network, symmetric

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.warnings import DataWarning, warn
+from rarevents._base import DataWarning, Floats, check, warn
 from rarevents._paper.fitting.cumulants import standardized
 from rarevents._paper.fitting.from_cumulants import jumps_with_cumulants
 from rarevents._paper.fitting.from_increments import Fit, assess, fourier_table, poisson_table

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 
 def factorize(matrix: sparse.sparray, ordering: str = "MMD_AT_PLUS_A") -> Any:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
+from rarevents._base import Floats, check
 
 from .grid import Grid, headline, line_names
 from .noise import GAUSSIAN, Noise

@@ -17,9 +17,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expi, factorial
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, Ints
+from rarevents._paper.model import Noise, System
 
 
 def noise_groups(system: System) -> Iterator[tuple[Noise, Ints]]:

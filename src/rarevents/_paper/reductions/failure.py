@@ -4,10 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats
-from rarevents._base.warnings import DataWarning, warn
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.system import System
+from rarevents._base import DataWarning, Floats, warn
+from rarevents._paper.model import Grid, System
 
 from .action import RateFunction
 

@@ -23,9 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.power_flow import Stiffness
+from rarevents._base import Floats
+from rarevents._paper.model import Grid, Stiffness
 
 from .action import RateFunction
 from .failure import ACTION_RANGE, NEARLY_HALF_TURN, Failure, kind_of_split

@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._paper.model import Noise, System
 
 from .failure import Failure
 

@@ -12,10 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.time_limit import checkpoint
-from rarevents._paper.model.grid import Grid, line_names
+from rarevents._base import Floats, check, checkpoint
+from rarevents._paper.model import Grid, line_names
 
 from .action import RateFunction, equivalent_sigma
 from .failure import ACTION_RANGE, Failure, exporting_area

@@ -14,11 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.time_limit import checkpoint
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.power_flow import Network, Stiffness
-from rarevents._paper.model.system import System, largest_jumps
+from rarevents._base import Floats, Ints, checkpoint
+from rarevents._paper.model import Grid, Network, Stiffness, System, largest_jumps
 
 
 def injected(grid: Grid, fluctuation: Floats) -> Floats:

@@ -5,11 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.warnings import ApproximationWarning, warn
-from rarevents._paper.model.grid import Grid, line_names
-from rarevents._paper.model.system import System
+from rarevents._base import ApproximationWarning, Floats, Ints, check, warn
+from rarevents._paper.model import Grid, System, line_names
 
 from .action import RateFunction
 from .failure import Failure, exporting_area, kind_of_split

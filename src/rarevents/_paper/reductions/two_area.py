@@ -7,13 +7,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.units import exp_or_inf, format_log_time
-from rarevents._base.warnings import ApproximationWarning, warn
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._base import ApproximationWarning, Floats, check, exp_or_inf, format_log_time, warn
+from rarevents._paper.model import Grid, Noise, System
 
 from .action import RateFunction, summed_noise
 from .failure import kind_of_split, warn_of_extrapolation

@@ -11,9 +11,8 @@ from functools import partial
 import numpy as np
 from scipy.special import digamma
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints, format_time
 from rarevents._base.runner import Outlook, Runner, cores, sliced
-from rarevents._base.units import format_time
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._paper.simulation.kernel.stepping import (
     CLOCK,

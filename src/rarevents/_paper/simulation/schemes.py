@@ -21,9 +21,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.power_flow import factorize
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, Ints
+from rarevents._paper.model import System, factorize
 from rarevents._paper.simulation.kernel.random_numbers import alias_table
 from rarevents._paper.simulation.kernel.stepping import (
     NEVER,

@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.warnings import CoarseStepWarning, warn
-from rarevents._paper.model.grid import Grid, junctions
-from rarevents._paper.model.system import System
+from rarevents._base import CoarseStepWarning, Floats, check, warn
+from rarevents._paper.model import Grid, System, junctions
 from rarevents._paper.reductions.sensitivity import line_modes
 
 from .schemes import STABILIZER

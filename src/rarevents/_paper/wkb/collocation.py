@@ -21,9 +21,8 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid, junctions
-from rarevents._paper.model.system import System
+from rarevents._base import Floats
+from rarevents._paper.model import Grid, System, junctions
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.normal_form import NormalForm
 

@@ -7,11 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import junctions
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, check
+from rarevents._paper.model import Noise, System, junctions
 from rarevents._paper.reductions.action import RateFunction, action_rate
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 
 from .collocation import Path, Problem
 

@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import junctions
-from rarevents._paper.model.system import System
+from rarevents._base import Floats, check
+from rarevents._paper.model import System, junctions
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.splits import Split, chosen_split, own_failure
 

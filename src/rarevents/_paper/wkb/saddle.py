@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.grid import Grid
+from rarevents._base import Floats
+from rarevents._paper.model import Grid
 from rarevents._paper.reductions.sensitivity import injected
 
 

@@ -6,11 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rarevents._base.checks import Floats
-from rarevents._base.warnings import DataWarning, warn
+from rarevents._base import DataWarning, Floats, warn
+from rarevents._paper.model import Grid, symmetric
 from rarevents._paper.model.circuits import ParallelCircuits
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.power_flow import symmetric
 
 from .case import PLACEHOLDER_RATING, Case
 from .dispatch import balanced

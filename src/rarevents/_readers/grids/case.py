@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.grid import line_names
+from rarevents._base import Floats, Ints, check
+from rarevents._paper.model import line_names
 
 PLACEHOLDER_RATING = 999  # in MVA; many files write it for a line with no limit
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 from rarevents._paper.model.power_flow import incidence_of
 
 from .case import Case

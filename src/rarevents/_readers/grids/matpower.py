@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints, check
 from rarevents._readers.decoding import CHUNK_BYTES, MOST_BYTES, check_size
 
 from .case import Case

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints, check
 
 from .case import Case
 from .matpower import BR_X, BUS_I, F_BUS, GEN_BUS, RATE_A, T_BUS, Tables, from_matpower

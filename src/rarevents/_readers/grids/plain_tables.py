@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
+from rarevents._base import Floats, check
 from rarevents._readers.cell_values import decimal_mark, kind, numbers
 from rarevents._readers.decoding import errors_about, read_text
 from rarevents._readers.table_layout import Table, frame_as_text

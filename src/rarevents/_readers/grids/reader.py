@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from rarevents._base import checks as check
-from rarevents._paper.model.grid import Grid
+from rarevents._base import check
+from rarevents._paper.model import Grid
 from rarevents._readers.decoding import ZIP_SIGNATURE, decoded, errors_about, read_bytes
 from rarevents._readers.grids.psse.records import is_psse
 from rarevents._readers.grids.psse.to_case import from_psse

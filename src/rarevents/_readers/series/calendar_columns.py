@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rarevents._base.checks import Floats
-from rarevents._base.units import DAY
+from rarevents._base import DAY, Floats
 from rarevents._readers.cell_values import numbers
 from rarevents._readers.table_layout import Table
 

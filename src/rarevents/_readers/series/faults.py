@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.units import DAY
+from rarevents._base import DAY, Floats, Ints, check
 
 from .quality import is_counter
 from .timeline import Timeline

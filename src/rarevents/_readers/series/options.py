@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rarevents._base import checks as check
+from rarevents._base import check
 
 Column = str | int
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
+from rarevents._base import Floats, check
 from rarevents._readers.table_layout import Table
 
 from .faults import noticeable_effect

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 _EXTREMES = 8  # so many of the lowest and of the highest values are looked at
 

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.warnings import DataWarning, warn
+from rarevents._base import DataWarning, check, warn
 from rarevents._readers.decoding import errors_about
 from rarevents._readers.table_layout import frame_as_text
 from rarevents._records.series import Series

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Ints
+from rarevents._base import Ints
 
 from .timestamps import Times
 

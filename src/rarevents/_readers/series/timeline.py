@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.units import DAY
+from rarevents._base import DAY, Floats, Ints
 
 from .timestamps import HOUR, Times
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rarevents._base.checks import Floats
-from rarevents._base.units import DAY
+from rarevents._base import DAY, Floats
 from rarevents._readers.cell_values import CLOCK
 
 HOUR = 3600.0

@@ -9,15 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
-from rarevents._base.units import format_time
-from rarevents._base.warnings import DataWarning, warn
+from rarevents._base import DataWarning, Floats, check, format_time, warn
 from rarevents._paper.fitting.cumulants import cumulants, from_moments, increment_factor
 from rarevents._paper.fitting.from_increments import FEWEST_INCREMENTS, TailsTooLight
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.noise import Noise
-from rarevents._paper.model.system import System
+from rarevents._paper.model import Grid, Noise, System
 from rarevents._records.series import Series, as_read, checked_window, doubts_of_interval, lag_steps
 
 from .correlation import before_detrending, fall_time

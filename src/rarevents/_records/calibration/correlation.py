@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import brentq
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 from rarevents._records.series import Series
 
 # The detrended model's autocorrelation is computed at so many points, over so many windows.

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtrc
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.units import format_time
+from rarevents._base import Floats, Ints, format_time
 from rarevents._paper.fitting.cumulants import increment_factor
-from rarevents._paper.model.noise import Noise
+from rarevents._paper.model import Noise
 from rarevents._records.excursions import Excursions
 from rarevents._records.series import Series, as_read
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats
-from rarevents._paper.model.system import System
+from rarevents._base import Floats
+from rarevents._paper.model import System
 from rarevents._paper.reductions.failure import Failure
 from rarevents._trips.relay import ReadingRateFunction
 

@@ -5,12 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats
+from rarevents._base import DataWarning, Floats, check, warn
 from rarevents._base.runner import Runner
-from rarevents._base.warnings import DataWarning, warn
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.system import System, limits
+from rarevents._paper.model import Grid, System, limits
 from rarevents._paper.reductions.sensitivity import line_modes
 from rarevents._paper.simulation.kernel.stepping import copied
 from rarevents._paper.simulation.step_size import BIAS, LARGEST_ACTION, warn_if_coarse

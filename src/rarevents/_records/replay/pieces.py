@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 from rarevents._base.runner import Outlook, Runner, sliced
 from rarevents._mean_time.driven_kernel import Events, at_rest, drive
 from rarevents._paper.simulation.kernel.simd import LANES

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import DataWarning, Floats, Ints, check, format_time, warn
 from rarevents._base.runner import Runner
-from rarevents._base.units import format_time
-from rarevents._base.warnings import DataWarning, warn
-from rarevents._paper.model.grid import Grid
-from rarevents._paper.model.system import System
+from rarevents._paper.model import Grid, System
 from rarevents._paper.reductions.sensitivity import Sensitivity
 from rarevents._records.excursions import relative_error, relative_error_of_copies
 from rarevents._records.forcing import Forcing

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from rarevents._base.checks import Floats, Ints
-from rarevents._paper.model.system import System, limits
+from rarevents._base import Floats, Ints
+from rarevents._paper.model import System, limits
 from rarevents._paper.reductions.sensitivity import Sensitivity, injected
 from rarevents._records.forcing import Forcing
 from rarevents._records.series import as_read

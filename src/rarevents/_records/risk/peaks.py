@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 _NEARLY = 0.9  # a reading at this share of a peak's height, or of the limit, has nearly reached it
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
-from rarevents._base.units import format_rough_time
+from rarevents._base import Floats, Ints, check, format_rough_time
 
 from .tails import Periods, Tail, periods
 

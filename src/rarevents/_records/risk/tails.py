@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 FEWEST_PEAKS = 30  # no tail is fitted to fewer
 _SHAPES = np.geomspace(1, 21, 80) - 1 + 1e-6  # the values of c that are tried, from near 0 to 20

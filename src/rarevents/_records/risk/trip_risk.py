@@ -8,13 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import DAY, DataWarning, Floats, Ints, check, format_rough_time, warn
 from rarevents._base.runner import Runner
-from rarevents._base.units import DAY, format_rough_time
-from rarevents._base.warnings import DataWarning, warn
-from rarevents._paper.model.grid import Grid, line_name
-from rarevents._paper.model.system import System, limits
+from rarevents._paper.model import Grid, System, limits, line_name
 from rarevents._records.forcing import Forcing, doubts_of_overlap
 from rarevents._records.placement import Placement, Scale
 from rarevents._records.replay.events import Replayer, prepared

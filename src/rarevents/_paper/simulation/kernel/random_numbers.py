@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 from numpy import uint64
 from numpy.polynomial import Chebyshev, Polynomial
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 from .simd import absolute, as_bits, as_floats, load, spread, sqrt, store
 

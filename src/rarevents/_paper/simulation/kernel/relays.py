@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rarevents._base.checks import Floats
+from rarevents._base import Floats
 
 from .random_numbers import inlined
 from .simd import absolute, load, maximum, spread, store

@@ -21,7 +21,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from rarevents._base.checks import Floats, Ints
+from rarevents._base import Floats, Ints
 
 from . import random_numbers, relays, simd
 from .random_numbers import inlined, normal_pairs, pick, seed_lane, sine, uniform, uniforms

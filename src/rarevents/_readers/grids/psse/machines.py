@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
+from rarevents._base import check
 from rarevents._readers.grids.case import Case
 
 # Where H stands among a model's constants; D follows it. Converters have neither.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarevents._base import checks as check
+from rarevents._base import check
 from rarevents._readers.grids.case import Case
 from rarevents._readers.grids.matpower import LOAD_BUS, SLACK_BUS, from_matpower
 
