@@ -1,4 +1,5 @@
-"""A measured `Series`, and the noise model that is calibrated on it.
+"""Measured power: a `series`, the noise model that is fitted to it, and what it does to a grid.
 
-It opens no file. This package may import `_model` and what lies below it.
+`placement` and `forcing` put series at buses and align them. `calibration` fits a model, `replay`
+plays a record through the grid, and `risk` extends it to rarer trips. Nothing here opens a file.
 """

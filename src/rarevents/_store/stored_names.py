@@ -5,7 +5,7 @@ by its entry, and a field by its position in the class. So both can be renamed f
 ones too. A new field goes last, and needs the default None.
 
 `Grid`, `Noise`, `System` and `Hamiltonian` are stored as arguments of their public constructors;
-see `json_codec`.
+see `codec`.
 """
 
 from rarevents._mean_time.predict.predict import Prediction

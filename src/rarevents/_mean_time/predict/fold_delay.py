@@ -1,4 +1,9 @@
-"""How far the noise must pass a fold, since the angle needs time to escape."""
+"""How far the noise must pass a fold, since the angle needs time to escape.
+
+Take the core's `normal_form` without inertia, with time in units of the delay b, and W = q − q_c in
+units of s √b. It then reads a' = a² + W. Seen from far below, the escape of a acts like an
+absorbing boundary for W at a level w*, which depends only on the drift of W.
+"""
 
 from functools import cache
 

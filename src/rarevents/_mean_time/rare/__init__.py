@@ -3,7 +3,7 @@
 A *window* is one short, independent simulation around the time of one possible failure.
 
 1. **Plan** (`plan`). Theory lists the likely failure modes, and says how the noise behaves on the
-   way to each (`tilts.Guide`, and `resonance`). It also chooses the time step. If failures are not
+   way to each (`tilts.Guide`, and `pumping`). It also chooses the time step. If failures are not
    rare, or come by a line's oscillations, which no tilt excites, the plan is to sample directly.
 2. **Pilot run** (`pilot`). Strong, untilted noise makes the grid fail often. Any failure that
    theory has not listed is added, so that an error of theory does not become one of the estimate.
@@ -14,7 +14,7 @@ A *window* is one short, independent simulation around the time of one possible 
    weights dominate, tilts are added towards them; if that does not help, the estimate is refused.
    If direct sampling turns out to be cheaper, the windows are dropped in its favour.
 
-`estimate` takes these steps. A wrong tilt costs time, and does not bias the rate. The result
+`sample_rare` takes these steps. A wrong tilt costs time, and does not bias the rate. The result
 depends on theory only through the time step, and through a small term for the start from rest.
 Steps 2 and 4 ask theory again only about failures that the simulation itself has found.
 """

@@ -1,1 +1,14 @@
-"""Where a grid splits, and the two reductions."""
+"""Dimensional reduction (section 4 of the paper): where a grid splits, and two simpler models.
+
+The paper finds the endangered cut from the Fiedler vector near the stability limit. Here the cut is
+that of the likeliest *fold*: the likeliest slow p at which the operating point vanishes. At a fold
+the Fiedler vector is the motion that has become free, so both agree where the paper's rule applies.
+
+1. `action`: what a rare p costs. This is the overload approximation's solution.
+2. `sensitivity`: how each line responds to a small p.
+3. `folds`: from one line to the likeliest fold, held as a `failure`.
+4. `search`: which lines to follow there. `splits` makes the public result.
+5. `two_area`: the paper's synchronized subgraphs, and its overload approximation.
+
+`normal_form` has the slow motion near a fold, from which the solvers take their time scales.
+"""

@@ -1,13 +1,11 @@
-"""The delayed passage through a fold, which is a saddle-node bifurcation.
+"""The slow motion near a fold, which is a saddle-node bifurcation.
 
-Near a fold only the amplitude a of its mode moves slowly. It obeys the normal form
+There only the amplitude a of the mode u moves slowly. Projecting the swing equations on u gives
 
-    g a' = (q − q_c) + κ a² / 2,
+    m a'' + g a' = (q − q_c) + κ a² / 2,
 
-where q = mode · p has the noise strength s. The angle needs time to escape, so q must pass q_c by
-some distance. In the time unit b = (2 g² / (κ s))^(2/5), the *delay*, and with W = q − q_c in units
-of s √b, the equation is a' = a² + W. Seen from far below, the escape of a acts like an absorbing
-boundary for W at a level w*, which depends only on the drift of W.
+with m = Σ M u² and g = Σ γ u². The fluctuation q = u · p has the noise strength s, and the fold is
+at q = q_c. Without inertia, the angle needs about the *delay* b = (2 g² / (κ s))^(2/5) to escape.
 """
 
 from typing import NamedTuple

@@ -1,5 +1,6 @@
-"""The samplers of the full swing equations, their steps, and how long runs are run.
+"""Direct simulation (section 5.1 of the paper): step the swing equations until the grid splits.
 
-All compiled code is in `kernel`. This package may import `_theory`, `_data` and what lies below
-them, but not `_paths`.
+`step_size` chooses the step, `schemes` turns a system into plain arrays, `kernel` steps them, and
+`direct` runs all trajectories. The public `sample` stands one layer up, in `_mean_time`, because it
+must also honour relays.
 """

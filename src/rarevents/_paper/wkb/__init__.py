@@ -1,4 +1,7 @@
-"""Hamilton's equations of the WKB theory, and two solvers for their optimal path (the instanton).
+"""The WKB approach (sections 4.3 and 5.2 of the paper): the likeliest path to a split.
 
-This package may import `_theory` and what lies below it, but not the samplers.
+`hamiltonian` has Hamilton's equations. Their solution with H = 0 that leads from the operating
+point to the `saddle` is the optimal path, and ln(mean time) = constant + its action.
+`optimal_path` finds it by `collocation`, or by `iamm`, the paper's own method. A `two_area` system
+is a system like any other, so the reduced equations need no code of their own.
 """

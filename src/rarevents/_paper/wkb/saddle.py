@@ -1,4 +1,7 @@
-"""The saddle at which an optimal path ends."""
+"""The saddle at which an optimal path ends: the unstable state of the grid with p = 0.
+
+At a fold the stable state meets an unstable one. That is followed while p is taken back to zero.
+"""
 
 import numpy as np
 

@@ -1,9 +1,9 @@
 """The trip rate from a record of many sites, with no model of how they depend on each other.
 
-1. The record is played through the grid and its relays, as in `replay` (`_sampling.player`).
-2. Each reading is cut into excursions, of which only the peaks are kept (`_data.peaks`).
-3. A tail is fitted to the highest peaks, and again to resampled days or weeks (`_fitting.tails`).
-4. The peaks tell which sites drive each line (`flows`).
+1. The record is played through the grid and its relays, as in `replay`.
+2. Each reading is cut into excursions, of which only the peaks are kept (`peaks`).
+3. A tail is fitted to the highest peaks, and again to resampled days or weeks (`tails`).
+4. The peaks tell which sites drive each line (`drivers`).
 
-`estimate` takes these steps, and `results` holds what it returns.
+`trip_risk` takes these steps, and `results` holds what it returns.
 """

@@ -1,4 +1,5 @@
-"""Compiled code on plain arrays: packs of trajectories, random numbers, and the step.
+"""Compiled code on plain arrays, which knows no class of the library.
 
-It knows no class of the library, and imports only the array types of `_checks`.
+The physics is in `stepping`: read its `advance` first. `simd` and `random_numbers` only make it
+fast. `relays`, and the sweeps of `stepping.settle`, serve the layers and are idle for the paper.
 """
