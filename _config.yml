@@ -2,7 +2,7 @@ title: Rare events in power grids
 author: the rarevents contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", _build, src, tests, README.md, "**.ipynb_checkpoints"]
+exclude_patterns: [".*", _build, src, tests, README.md, CONTRIBUTING.md, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [book/references.bib]
 
 execute:

@@ -31,5 +31,4 @@ parts:
       - file: book/speed
       - file: book/files
       - file: book/api
-      - file: book/extending
       - file: book/bibliography

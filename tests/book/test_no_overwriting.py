@@ -10,7 +10,7 @@ import jupytext
 import pytest
 from chapters import BOOK, CHAPTERS
 
-PAGES = [*sorted(BOOK.glob("*.md")), BOOK.parent / "README.md"]
+PAGES = [*sorted(BOOK.glob("*.md")), *sorted(BOOK.parent.glob("*.md"))]
 DESTROYS = re.compile(
     r"write_\w+|save\w*|tofile|dump|unlink|rmtree|copy(file|2|tree)|(os|shutil)\.\w+"
     r"|to_(csv|excel|json|parquet|pickle|hdf|feather|netcdf)"
