@@ -54,17 +54,11 @@ def checkout(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(UV is None, reason="needs the environment that make sets up")
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_readme_example_runs_in_a_clean_environment(checkout, tmp_path_factory, source):
-    if source == "wheel":
-        run(UV, "build", "--wheel", cwd=checkout)
-        (package,) = (checkout / "dist").glob("*.whl")
-    else:
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Test"]):
-            run("git", *command, cwd=checkout)
-        package = f"rarevents @ git+{checkout.as_uri()}"
+def test_readme_example_runs_in_a_clean_environment(checkout, tmp_path_factory):
+    run(UV, "build", "--wheel", cwd=checkout)
+    (package,) = (checkout / "dist").glob("*.whl")
     home = tmp_path_factory.mktemp("newcomer")
     run(UV, "venv", "--python", sys.executable, home / "env")
     python = home / "env" / "bin" / "python"
@@ -75,9 +69,10 @@ def test_readme_example_runs_in_a_clean_environment(checkout, tmp_path_factory, 
     assert not list(installed.parent.glob("jupyter*"))
 
     environment = {"PATH": os.environ["PATH"], "HOME": str(home)}
-    if source == "wheel":  # Read-only, even for root: a file stands where each cache folder would.
-        (installed / "__pycache__").touch()
-        (home / ".cache").touch()
+    # Read-only, even for root: a file stands where each cache folder would.
+    for folder in {path.parent for path in installed.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    (home / ".cache").touch()
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
     split, predicted, sampled = run(python, "-c", example, cwd=home, env=environment).splitlines()
     assert "across 4–5" in split

@@ -1,7 +1,9 @@
 """The book's stored runs against fresh ones, so that none outlives a change of the physics."""
 
+import json
 import types
 import warnings
+import zipfile
 
 import numpy as np
 import pytest
@@ -184,8 +186,26 @@ CHECKS = {
 }
 
 
+def kind_of(path):
+    """Samples that differ only in strength, time or seed go stale together, and are one kind."""
+    with zipfile.ZipFile(path) as archive:
+        function = json.loads(archive.read("run.json"))["function"]
+    if CHECKS[function] not in (repeats, is_confirmed):
+        return path.name
+    arguments = rv.read_run(path).arguments
+    system = arguments["system"]
+    grid = system.grid.inertia.tobytes(), (system.sigma > 0).tobytes(), system.trip_at
+    noises = frozenset(noise.sizes.tobytes() for noise in system.noise)
+    return function, grid, noises, bool(system.relay_time), arguments.get("scheme")
+
+
+RUNS = sorted((BOOK / "artifacts").glob("*.npz"))
+ONE_OF_EACH_KIND = list({kind_of(path): path for path in RUNS}.values())
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rarevents.CoarseStepWarning")
-@pytest.mark.parametrize("path", sorted((BOOK / "artifacts").glob("*.npz")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", ONE_OF_EACH_KIND, ids=lambda path: path.stem)
 def test_stored_run_is_what_the_library_computes_today(path):
     run = rv.read_run(path)
     assert CHECKS[run.function](run), f"{path.name} is stale: delete it and run `make artifacts`"

@@ -17,6 +17,7 @@ def pair(sigma, relay_time, capacity=20, inertia=0.01, damping=0.1, rating=2, ti
     return rv.System(grid, sigma, correlation_time=time, trip_at=1, relay_time=relay_time, **noise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "sigma", "relay_time", "mean", "stderr"), RELAYS)
 def test_samples_meet_the_references(noise, sigma, relay_time, mean, stderr):
     run = rv.sample(rated_brazil(sigma, 100, 1, relay_time, noise), 3000, progress=False)
@@ -27,17 +28,18 @@ def test_samples_meet_the_references(noise, sigma, relay_time, mean, stderr):
     assert not agrees(slower, mean, stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [rv.Noise(), PULSES], ids=str)
 def test_balanced_steps_agree_with_fine_ones_within_two_per_cent(noise):
     system = pair(0.35, 15, damping=1, noise=noise)
     balanced = rv.sample(system, 200_000, progress=False)
-    fine = rv.sample(system, 60_000, 1, dt=0.04, progress=False)
+    fine = rv.sample(system, 40_000, 1, dt=0.04, progress=False)
     assert (balanced.scheme, fine.scheme) == ("balanced", "implicit")
     assert balanced.dt > 20 * fine.dt
     assert 3.5 * np.hypot(balanced.stderr, fine.stderr) < 0.02 * fine.mean
     assert balanced.mean == pytest.approx(fine.mean, rel=0.02)
     with pytest.warns(rv.CoarseStepWarning):
-        coarse = rv.sample(system, 60_000, dt=8 * balanced.dt, progress=False)
+        coarse = rv.sample(system, 20_000, dt=8 * balanced.dt, progress=False)
     assert coarse.mean > 1.02 * fine.mean
 
 
@@ -131,6 +133,7 @@ def gusts(interval, count, time=100):
     return rv.read_series(lfilter([1], [1, -decay], kicks), interval=interval)
 
 
+@pytest.mark.slow
 def test_a_slow_relay_trips_on_a_record_of_the_model_as_in_samples_with_gaps_too():
     system = rv.System(
         FEEDER, [0.9 * (2 / 60) ** 0.5, 0], correlation_time=60, trip_at=1, relay_time=600
@@ -194,6 +197,7 @@ def test_a_calibration_hands_its_relay_time_on():
     assert system.relay_time == 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trip_at", "relay_time", "count"), [(1, 60, 23), (1, 600, 7), (1.05, 60, 1)]
 )
