@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 # Each job runs once and is given a made-up second, so nothing here depends on the clock.
@@ -25,6 +27,7 @@ parts["trips"].stepping(trip_at=1)
 """
 
 
+@pytest.mark.slow
 def test_the_parts_that_use_private_code_run_and_count_the_stored_multiplications():
     folders = ROOT / "tests" / "benchmarks", ROOT / "book"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}

@@ -22,6 +22,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_client_is_taken_as_an_executor(client):
     system = rv.brazil("a", 0.2)
     assert np.array_equal(rv.sample(system, 50, executor=client).times, rv.sample(system, 50).times)
@@ -43,6 +44,7 @@ class Saboteur(Executor):
         return future
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "sigma", "size"), [(rv.sample, 0.12, 3000), (rv.sample_rare, 0.05, 0.03)]
 )
@@ -55,6 +57,7 @@ def test_same_numbers_as_on_one_thread_though_a_worker_dies(client, function, si
     assert np.array_equal([spread.mean, spread.stderr], [alone.mean, alone.stderr])
 
 
+@pytest.mark.slow
 def test_make_artifacts_runs_on_the_cluster(client, tmp_path):
     variables = small_book(tmp_path, "stored(rv.sample, rv.brazil('a', 0.3), 50)")
 

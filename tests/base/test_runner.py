@@ -48,6 +48,7 @@ def test_hopeless_run_says_so_and_needs_no_more_memory_as_it_goes(monkeypatch):
     assert peak < 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_progress_shows_and_ctrl_c_stops_a_run():
     code = (

@@ -8,12 +8,14 @@ import sys
 import chapters
 import conftest
 import nbformat
+import pytest
 
 
 def run(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
 
 
+@pytest.mark.slow
 def test_a_changed_number_fails_nbval(tmp_path):
     notebook = chapters.with_expected_outputs(chapters.BOOK / "model.md")
     first = next(k for k, cell in enumerate(notebook.cells) if "sigma=0.09" in cell.source)
@@ -27,6 +29,7 @@ def test_a_changed_number_fails_nbval(tmp_path):
     assert "Cell outputs differ" in report
 
 
+@pytest.mark.slow
 def test_make_artifacts_resumes_and_lists_unused_files(tmp_path):
     def make(*seeds, then=""):
         code = [f"stored(rv.sample, rv.brazil('a', 0.3), 5, {seed})" for seed in seeds]

@@ -22,6 +22,7 @@ def test_passage_time_is_exact_for_gaussian_noise():
         assert chain == pytest.approx(formula, abs=2e-3)
 
 
+@pytest.mark.slow
 @given(noises())
 @settings(max_examples=15)
 def test_passage_time_without_overshoot_is_novikovs_integral(noise):
@@ -35,6 +36,7 @@ def test_passage_time_without_overshoot_is_novikovs_integral(noise):
     assert first_passage.log_passage_time(noise, 1, 1, 2) == pytest.approx(np.log(exact), abs=0.01)
 
 
+@pytest.mark.slow
 def test_universal_constant_matches_a_simulation_of_its_equation():
     random, count, dt = np.random.default_rng(0), 20_000, 0.004
     w, angle = np.full(count, -3.0), np.full(count, -np.arctan(3**0.5))

@@ -27,6 +27,7 @@ def test_rare_sampling_matches_the_references(row):
     assert not agrees(run, 1.35 * row[4], row[5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
     [
@@ -112,6 +113,7 @@ def hide_the_likeliest(monkeypatch):
     monkeypatch.setattr(plan, "likeliest_failures", all_but_the_first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
     [
@@ -153,6 +155,7 @@ def test_a_weak_line_is_followed_to_half_a_turn():
         rv.optimal_path(system)
 
 
+@pytest.mark.slow
 def test_error_bars_cover_the_truth():
     system = rv.brazil("a", 0.4, PULSES, 3)
     truth = rv.sample_rare(system, 0.01, seed=1000).mean

@@ -63,6 +63,7 @@ def test_one_more_rating_never_lengthens_the_time(system, which):
     assert with_it.log_mean <= with_it.log_times.min() + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
     [corridor(8), corridor(12, 0.025, 0.003, relay_time=10, noise=PULSES), ring(4, relay_time=10)],

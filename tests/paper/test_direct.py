@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 import rarevents as rv
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", DIRECT, ids=lambda row: f"{row[0]}-{row[1]}-{row[3]}")
 def test_matches_the_independent_references(row):
     *system, mean, stderr, _ = row
@@ -21,6 +22,7 @@ def test_weak_change_of_the_noise_is_detected():
     assert not agrees(rv.sample(rv.brazil("a", 1.03 * 0.123855), 20_000), 1463, 10)
 
 
+@pytest.mark.slow
 def test_white_noise_limit_gives_the_exact_time_of_a_tilted_washboard():
     """x' = P − sin x + √(2D) ξ leaves (−π, π) after a time that is a double integral."""
     tau, diffusion = 0.01, 0.4
@@ -51,6 +53,7 @@ def test_one_fatal_jump_gives_exponential_times():
     assert stats.kstest(times * rate * 1.05, "expon").pvalue < 1e-3
 
 
+@pytest.mark.slow
 def test_papers_method_agrees_with_the_default():
     euler, default = rv.sample(FREQUENT, 3000, scheme="euler", dt=1e-3), rv.sample(FREQUENT, 30_000)
     assert agrees(euler, default.mean, default.stderr)

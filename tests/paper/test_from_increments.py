@@ -64,6 +64,7 @@ def test_compound_poisson_has_the_moments_as_cumulants():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "hours", "k4"),
     [

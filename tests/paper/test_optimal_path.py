@@ -46,6 +46,7 @@ def is_split_by(system, path, factor):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variant", "noise", "time"),
     [("a", rv.Noise(), 1), ("a", WIND, 100), ("b", -WIND, 300), ("c", PULSES, 10)],
@@ -61,6 +62,7 @@ def test_path_is_just_enough_and_free_of_oscillations(variant, noise, time):
         assert np.abs(np.diff(momentum)).sum() == pytest.approx(2 * momentum.max(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_gaussian_action_scales_and_lies_between_the_fold_and_the_trial_paths():
     def ratio(variant, time, sigma=0.09):
         system = rv.brazil(variant, sigma, correlation_time=time)
@@ -79,6 +81,7 @@ def test_fast_noise_gives_kramers_barrier_over_temperature(inertia):
     assert rv.optimal_path(system).action == pytest.approx(barrier / temperature, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_papers_method_comes_close():
     system = rv.two_area(rv.brazil())
     found = rv.optimal_path(system, method="iamm")

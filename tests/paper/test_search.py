@@ -11,6 +11,7 @@ from booktools.meshes import plain_search, random_mesh
 from rarevents._paper.reductions import folds
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:a likelier split may be missing")
 @given(st.integers(1000, 10**6))
 @example(112)  # on these three, plain steps swing to and fro around the likeliest fold

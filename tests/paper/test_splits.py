@@ -62,6 +62,7 @@ def survives(system, fluctuation):
     return grid._network.follow(grid.power, grid.operating_point(), change, 1.0, 1e-4)[0] == 1
 
 
+@pytest.mark.slow
 @given(grids, st.floats(0.02, 0.5), st.sampled_from([rv.Noise(), PULSES, WIND]), st.integers(0, 99))
 def test_first_split_is_a_fold_and_no_cut_is_likelier(grid, margin, noise, seed):
     size, random = len(grid.power), np.random.default_rng(seed)

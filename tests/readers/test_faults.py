@@ -114,6 +114,7 @@ def test_sound_values_are_neither_warned_of_nor_dropped(twin, seed):
     assert len(read(values, drop_suspect=True).values) == SIZE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most"), [("wind/aemo_sa_5min.csv.gz", 1), ("solar/livermore_ghi_2s.csv.gz", 0)]
 )

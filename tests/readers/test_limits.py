@@ -91,6 +91,7 @@ except ValueError as error:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 @pytest.mark.parametrize("name", FILES)
 def test_a_dear_file_is_read_or_refused_under_a_cap(tmp_path, name):

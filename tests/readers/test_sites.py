@@ -112,6 +112,7 @@ def test_what_is_unclear_is_refused(table, message):
         rv.read_sites(table)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rarevents.DataWarning")
 def test_a_measured_year_reads_as_it_does_column_by_column():
     path = data_file("wind/aemo_nsw_5min.csv.gz")

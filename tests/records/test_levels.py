@@ -64,6 +64,7 @@ def test_the_times_of_a_gaussian_series_are_siegerts():
             assert np.all(np.abs(misfit) < 3.5 / np.sqrt(found.count)) == agrees
 
 
+@pytest.mark.slow
 def test_the_default_fit_predicts_a_gusty_record_and_the_papers_recipe_does_not():
     with pytest.warns(rv.DataWarning, match=r"too rarely .* Leave out lag="):
         recipe = rv.calibrate(gusty(), lag=2)

@@ -62,6 +62,7 @@ def test_the_trips_are_those_of_replay(relay_time, scale):
     assert sum(each.count for each in risk.by_line) == risk.count
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_sampled_time_far_beyond_the_record():
     scale, trials = 0.155, 24
     sigma = scale * np.sqrt(2 / TIME) * np.array([1, 1, 0, 0])

@@ -49,6 +49,7 @@ def test_all_methods_agree_on_the_time_the_line_and_the_kind():
     assert theory.mean == pytest.approx(direct.mean, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_line_that_only_overshoot_endangers_is_found():
     """For slow noise the ringing line 1–2 lies far behind. Alone, it must not trip sooner."""
     grid = rv.Grid([1, -2, 1], [0, 5, 0.3], [1, 50, 0.2], chain(10, 10))

@@ -65,6 +65,7 @@ def test_a_record_at_a_plant_trips_its_line_when_it_reaches_the_rating():
     assert run.times == pytest.approx(50 + 600 * np.arange(10), abs=run.dt + 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relay_time", ["no relays", None, 30])
 @pytest.mark.parametrize("name", ["case9", "case33bw", "case_RTS_GMLC"])
 def test_every_method_takes_noise_at_every_kind_of_bus(name, relay_time):

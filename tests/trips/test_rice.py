@@ -57,6 +57,7 @@ def test_the_prediction_meets_the_references(noise, sigma, relay_time, mean, _):
     assert found.mean == pytest.approx(mean, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relay_time", [5, 60])
 def test_the_turbine_is_predicted_with_no_doubt(relay_time):
     grid, noise = rated.case("case24_ieee_rts"), measured.noise_of("turbine")
