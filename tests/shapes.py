@@ -71,7 +71,7 @@ def copies(system, count):
         for first, each in [
             (0, grid.power),
             (1e3, grid.inertia),
-            (1e5, grid.damping),
+            (1e8, grid.damping),
             (0, system.sigma / 2),
         ]
     )

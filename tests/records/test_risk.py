@@ -144,6 +144,7 @@ def test_every_way_to_place_the_series_gives_one_result():
     assert rv.trip_risk(system, farms(), 0.22).high == expected.high
 
 
+@pytest.mark.filterwarnings("ignore:.*only a lower bound")  # the weaker weather may give no more
 @settings(max_examples=6)
 @given(st.integers(0, 99), st.floats(0.21, 0.35))
 def test_stronger_weather_trips_sooner_and_a_line_no_sooner_than_the_grid(seed, scale):
