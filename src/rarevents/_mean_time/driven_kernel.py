@@ -10,7 +10,7 @@ import numpy as np
 
 from rarevents._base import Floats, Ints
 from rarevents._paper.simulation.kernel.random_numbers import inlined, normal_pairs
-from rarevents._paper.simulation.kernel.relays import note_highest, overload, remember
+from rarevents._paper.simulation.kernel.relays import beyond_limits, note_highest, remember
 from rarevents._paper.simulation.kernel.simd import LANES, any_above, load, maximum, store
 from rarevents._paper.simulation.kernel.stepping import (
     Lanes,
@@ -65,7 +65,7 @@ def drive(
         lanes = Lanes(angle, change, p, kept, highest, packs.sine, packs.solved, packs.beyond)
         for step in range(len(kicks)):
             widest = sines(matrices, lanes, False)
-            if any_above(maximum(overload(matrices.relays, lanes), widest), 0.0):
+            if any_above(maximum(beyond_limits(matrices.relays, lanes), widest), 0.0):
                 splits = any_above(widest, 0.0)
                 _record(matrices, lanes, events, pack * LANES, clock + step, splits)
                 if splits:

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
 
 from rarevents._base import Floats
-from rarevents._paper.model import System
+from rarevents._paper.model import Noise, System
 from rarevents._paper.reductions.failure import Failure
+from rarevents._paper.reductions.normal_form import NormalForm
 
 from .relay import lag_of
 from .transfer import LinearResponse, TransferFunction
@@ -119,3 +120,11 @@ def _pickands(spectrum: Floats) -> float:
     variance = np.append(0, np.cumsum(growth))[np.abs(np.arange(_POINTS) - half)]
     z = walks - walks[:, [half]] - variance.astype(np.float32) / 2
     return float(np.mean(1 / np.exp(z - z.max(axis=1, keepdims=True)).sum(axis=1)))
+
+
+def action_per_jump(noise: Noise, form: NormalForm) -> float:
+    """The action that one jump covers, on average over the forcing along the optimal path."""
+    jumps = form.strength * noise.sizes
+    by_jumps = noise.rates * jumps * np.expm1((form.momentum * jumps).clip(max=600))
+    brownian = noise.brownian * form.strength**2 * form.momentum
+    return form.momentum * (by_jumps @ np.abs(jumps)) / (by_jumps.sum() + brownian)

@@ -14,7 +14,7 @@ from rarevents._base import CoarseStepWarning, check, warn
 from rarevents._paper.model import System
 from rarevents._paper.reductions.action import summed_noise
 from rarevents._paper.reductions.failure import Failure
-from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
+from rarevents._paper.reductions.normal_form import NormalForm
 from rarevents._paper.simulation.step_size import (
     BIAS,
     LARGEST_ACTION,
@@ -26,7 +26,7 @@ from rarevents._paper.simulation.step_size import (
 
 from .failure_modes import likeliest_failures, likeliest_trips
 from .quasi_static import INSTANT, fold_is_near, massless, swings_are_negligible
-from .swing_factor import MISSED_PEAK, Swings
+from .swing_factor import MISSED_PEAK, Swings, action_per_jump
 
 _STEPS_PER_DELAY = 10  # that resolve the passage through a fold
 

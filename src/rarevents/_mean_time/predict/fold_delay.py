@@ -6,12 +6,30 @@ absorbing boundary for W at a level w*, which depends only on the drift of W.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from rarevents._paper.reductions.normal_form import NormalForm
+
 LARGEST_DRIFT = 3.0  # beyond it, w* is extrapolated
+
+
+class FoldDelay(NamedTuple):
+    """What happens during the delay b."""
+
+    diffusion_length: float  # s √b, the distance that q diffuses
+    action: float  # that it costs to go that much further
+    drift: float  # how fast q decays at the fold, in diffusion lengths per delay
+    inertia_ratio: float  # the time m / g for which inertia acts, over b
+
+    @classmethod
+    def of(cls, form: NormalForm, correlation_time: float) -> "FoldDelay":
+        length = form.strength * form.delay**0.5
+        drift = form.threshold / correlation_time * form.delay / length
+        return cls(length, form.momentum * length, drift, form.mass / (form.damping * form.delay))
 
 
 def absorbing_level(drift: float) -> float:

@@ -8,21 +8,22 @@ import numpy as np
 from rarevents._base import ApproximationWarning, Floats, check, exp_or_inf, format_log_time, warn
 from rarevents._paper.model import Grid, System
 from rarevents._paper.reductions.action import summed_noise
-from rarevents._paper.reductions.failure import TOO_RARE, Failure, warn_of_extrapolation
-from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
+from rarevents._paper.reductions.failure import Failure, warn_of_extrapolation
+from rarevents._paper.reductions.normal_form import NormalForm
 from rarevents._paper.reductions.search import Findings
 from rarevents._paper.reductions.splits import Split, SplitList, own_failure
 from rarevents._trips.failure_modes import likeliest_failures
 from rarevents._trips.relay import lag_of
 from rarevents._trips.rice import Crossing
-from rarevents._trips.swing_factor import Swings
+from rarevents._trips.swing_factor import Swings, action_per_jump
 from rarevents._trips.trips import Trip, flows_of, reported
 
 from . import validity
 from .curvature import Curvature
 from .first_passage import log_passage_time
-from .fold_delay import absorbing_level
+from .fold_delay import FoldDelay, absorbing_level
 from .union import FailureTime, union
+from .validity import TOO_RARE
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,10 +149,11 @@ def _time_to(system: System, failure: Failure) -> FailureTime:
 
     if failure.kind == "fold":
         # The angle needs time to pass the fold, so the noise must go beyond it by a shift.
-        shift = form.diffusion_length * absorbing_level(form.drift(time))
+        delay = FoldDelay.of(form, time)
+        shift = delay.diffusion_length * absorbing_level(delay.drift)
         extra_action = form.momentum * shift
         log_time = log_passage_time(noise, form.strength, time, form.threshold + shift)
-        doubts = [*validity.doubts_of_fold(form, noise, time, failure.action)]
+        doubts = [*validity.doubts_of_fold(system, failure, form, noise)]
     elif not relay_time:
         # A line trips at once, or reaches π. Its flow swings about the slow value.
         swings = Swings.of(system, failure)

@@ -14,49 +14,54 @@ from collections.abc import Iterator
 import numpy as np
 
 from rarevents._paper.model import Noise, System, largest_jumps, limits
-from rarevents._paper.reductions.normal_form import NormalForm, action_per_jump
+from rarevents._paper.reductions.failure import Failure
+from rarevents._paper.reductions.normal_form import NormalForm
 from rarevents._paper.reductions.sensitivity import spare
 from rarevents._trips.hidden_failures import OVERSHOOT, hidden_failures
-from rarevents._trips.swing_factor import Swings
+from rarevents._trips.swing_factor import Swings, action_per_jump
 
 from .curvature import Curvature
-from .fold_delay import LARGEST_DRIFT
+from .fold_delay import LARGEST_DRIFT, FoldDelay
 from .union import FailureTime, Union
 
+TOO_RARE = 300.0  # the action beyond which no sampler can check a theory
 
-def doubts_of_fold(
-    form: NormalForm, noise: Noise, correlation_time: float, action: float
-) -> Iterator[str]:
+
+def doubts_of_fold(system: System, fold: Failure, form: NormalForm, noise: Noise) -> Iterator[str]:
     """The limits were set on some 700 random meshes, with Gaussian noise and with jumps."""
-    delay = f"that takes {form.delay:.2g} s, and the correlation time is {correlation_time:.3g} s"
+    correlation_time = system.correlation_time
+    delay = FoldDelay.of(form, correlation_time)
+    times = f"that takes {form.delay:.2g} s, and the correlation time is {correlation_time:.3g} s"
     # An error of the delay counts with the delay's action, but with no less than a least one.
-    decay = form.delay * max(form.delay_action, 2 / 3) / correlation_time
+    decay = form.delay * max(delay.action, 2 / 3) / correlation_time
     if decay > 0.1:
-        yield f"the noise is too fast: it decays while the angle passes the fold ({delay})"
+        yield f"the noise is too fast: it decays while the angle passes the fold ({times})"
     # The theory of the delay has no inertia. The two errors add, so a decay lowers this limit.
-    if form.inertia_ratio * max(form.delay_action, 0.25) > 0.95 - 4 * min(decay, 0.1):
+    if delay.inertia_ratio * max(delay.action, 0.25) > 0.95 - 4 * min(decay, 0.1):
         acting = form.mass / form.damping
         yield f"inertia matters (it acts for {acting:.2g} s, and a fold takes {form.delay:.2g} s)"
-    travel = math.sqrt(2 * form.diffusion_length / form.softening)  # of the angles, in the delay
-    if form.room < 3 * travel:
+    travel = math.sqrt(2 * delay.diffusion_length / form.softening)  # of the angles, in the delay
+    across = system.grid._network.across
+    room = np.pi - np.sign(across(fold.mode)) * across(fold.angle)  # on each line
+    if np.any(room < 3 * travel * np.abs(across(fold.mode))):
         yield "a weak line passes 180° before the angles have passed the fold"
-    if form.drift(correlation_time) > LARGEST_DRIFT:
+    if delay.drift > LARGEST_DRIFT:
         yield "the action is so large that the shift of the threshold is extrapolated"
-    yield from _doubts_of_jumps(form, noise)
+    yield from _doubts_of_jumps(form, delay, noise)
     # The action of one jump, times the share of it that decays in the delay
     if action_per_jump(noise, form) * form.delay > 0.12 * correlation_time:
-        yield f"a large jump fades before the angle has followed it ({delay})"
-    yield from _doubts_of_rarity(action, least=0.3)
+        yield f"a large jump fades before the angle has followed it ({times})"
+    yield from _doubts_of_rarity(fold.action, least=0.3)
 
 
-def _doubts_of_jumps(form: NormalForm, noise: Noise) -> Iterator[str]:
+def _doubts_of_jumps(form: NormalForm, delay: FoldDelay, noise: Noise) -> Iterator[str]:
     """The shift of the threshold is that of a diffusion, which large jumps are not."""
-    is_large = np.abs(form.strength * noise.sizes) > form.diffusion_length / 2
+    is_large = np.abs(form.strength * noise.sizes) > delay.diffusion_length / 2
     in_large_jumps = noise.rates @ (noise.sizes**2 * is_large)  # a share of the variance
     # Both the overshoot after a jump and a shift that is too large make the prediction too long.
     # A jump whose action is above 1.5 overshoots no further.
-    overshoot = min(action_per_jump(noise, form), 1.5) * form.inertia_ratio
-    delay_error = form.delay_action * in_large_jumps
+    overshoot = min(action_per_jump(noise, form), 1.5) * delay.inertia_ratio
+    delay_error = delay.action * in_large_jumps
     largest_delay_error = 0.15 if in_large_jumps > 0.6 else 0.24
     if overshoot + delay_error / 2 <= 0.3 and delay_error <= largest_delay_error:
         return

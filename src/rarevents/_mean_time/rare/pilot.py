@@ -11,8 +11,7 @@ import numpy as np
 
 from rarevents._base import checkpoint
 from rarevents._mean_time.driven_kernel import Events
-from rarevents._paper.model import Grid, System
-from rarevents._paper.model.system import with_gaussian_noise
+from rarevents._paper.model import Grid, Noise, System
 from rarevents._paper.reductions.action import RateFunction, equivalent_sigma
 from rarevents._paper.reductions.failure import Failure
 from rarevents._paper.reductions.folds import NoFoldError, fold_from_line, fold_from_ray, is_known
@@ -52,7 +51,8 @@ def _with_strong_noise(system: System, guide: Guide, strength: float) -> System:
     """It is Gaussian, and gives the guide's failure mode an action of about 2 / strength."""
     sigma = equivalent_sigma(guide.failure.rate_function, guide.action)
     sigma *= np.sqrt(strength * guide.action / 2)
-    return with_gaussian_noise(system, sigma)
+    relays = {"trip_at": system.trip_at, "relay_time": system.relay_time}
+    return System(system.grid, sigma, Noise(), system.correlation_time, **relays)
 
 
 def unlisted_failures(system: System, known: list[Failure], events: Events) -> list[Failure]:

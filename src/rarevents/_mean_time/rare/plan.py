@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from rarevents._mean_time.predict.validity import TOO_RARE
 from rarevents._paper.model import System, largest_jumps
-from rarevents._paper.reductions.failure import ACTION_RANGE, TOO_RARE, Failure
+from rarevents._paper.reductions.failure import ACTION_RANGE, Failure
 from rarevents._trips.failure_modes import likeliest_failures
 from rarevents._trips.hidden_failures import hidden_failures
 from rarevents._trips.time_step import Step, default_step

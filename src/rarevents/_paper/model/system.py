@@ -109,17 +109,6 @@ class System(check.WriteOnce):
         return text
 
 
-def with_gaussian_noise(system: System, sigma: Floats) -> System:
-    """The same grid, protection and correlation time, with Gaussian noise of this strength."""
-    return System(
-        system.grid,
-        sigma,
-        correlation_time=system.correlation_time,
-        trip_at=system.trip_at,
-        relay_time=system.relay_time,
-    )
-
-
 def largest_jumps(system: System) -> Floats:
     """The size of the largest jump of p at each node, per unit."""
     return system.sigma * np.array([np.abs(each.sizes).max(initial=0) for each in system.noise])

@@ -10,7 +10,6 @@ from rarevents._paper.model import Grid, System
 from .action import RateFunction
 
 ACTION_RANGE = 9.0  # a failure whose action is so far above the least adds 1e-4 to the rate
-TOO_RARE = 300.0  # the action beyond which no sampler can check a theory
 NEARLY_HALF_TURN = 3.1  # radians
 
 # At a *fold* the operating point vanishes, in a saddle-node bifurcation. At a *half turn* a weak

@@ -33,7 +33,7 @@ def _reading(relays: Relays, lanes: Any, k: int) -> Any:
 
 
 @inlined
-def overload(relays: Relays | None, lanes: Any) -> Any:
+def beyond_limits(relays: Relays | None, lanes: Any) -> Any:
     """How far the readings of each lane are beyond their limits; 0 if none is."""
     furthest = spread(0.0)
     if relays is not None:
@@ -62,7 +62,7 @@ def remember(relays: Relays | None, lanes: Any) -> None:
 
 @inlined
 def tripped_line(relays: Relays | None, lanes: Any, lane: int) -> int:
-    """The line whose reading is furthest beyond its limit in this lane, or -1; after `overload`."""
+    """The line whose reading is furthest over its limit in a lane, or -1; after `beyond_limits`."""
     furthest = 0.0
     tripped: Any = -1
     if relays is not None:

@@ -25,7 +25,7 @@ from rarevents._base import Floats, Ints
 
 from . import random_numbers, relays, simd
 from .random_numbers import inlined, normal_pairs, pick, seed_lane, sine, uniform, uniforms
-from .relays import Relays, overload, remember, reset, tripped_line
+from .relays import Relays, beyond_limits, remember, reset, tripped_line
 from .simd import LANES, absolute, any_above, load, maximum, rint, spread, store
 
 Indices = NDArray[np.uint64]  # unsigned, so that numba does not test for negative ones
@@ -329,7 +329,7 @@ def advance(matrices: StepMatrices, kicks: Kicks, batch: Batch, steps: int, thro
     end, next_jump = counters[CLOCK] + steps, 0
     while counters[FINISHED] < len(batch.steps):
         widest = sines(matrices, lanes, through)
-        if not through and any_above(maximum(overload(matrices.relays, lanes), widest), 0.0):
+        if not through and any_above(maximum(beyond_limits(matrices.relays, lanes), widest), 0.0):
             _replace_split(matrices, kicks, batch)
             next_jump = 0
             continue
