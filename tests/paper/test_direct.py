@@ -1,5 +1,7 @@
 """Direct sampling, against references and exact limits."""
 
+import doctest
+
 import numpy as np
 import pytest
 from cases import DIRECT, FREQUENT, agrees, pair
@@ -7,6 +9,7 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import rarevents as rv
+from rarevents._paper.simulation import direct
 
 
 @pytest.mark.slow
@@ -94,3 +97,9 @@ def test_names_the_line_that_gave_way():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         rv.sample(**{"system": FREQUENT} | options)
+
+
+def test_the_core_alone_samples_the_papers_systems():
+    outcome = doctest.testmod(direct)
+    assert outcome.attempted
+    assert not outcome.failed

@@ -93,7 +93,7 @@ def sample(
         The number of trajectories, and their seed. With `dt` and `scheme` they fix the result.
     dt
         The step in seconds. The default is chosen from the system for a bias under 1 %; for
-        Euler's method it is the paper's 1 ms, or less if stability needs that.
+        Euler's method it is the paper's 1 ms, but at most a quarter of the largest stable step.
     scheme
         "implicit", of second order and stable at any step, or "euler", the paper's method. The
         first is replaced by "balanced" where the noise and the relays are so slow that the grid is

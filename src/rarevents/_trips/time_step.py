@@ -95,7 +95,7 @@ def implicit_step(
     nodes = massless(system)
     # The folds of massless nodes need very short steps, so they count only where they matter.
     if not (trips and nodes.any()) or fold_is_near(system, trips[0].action):
-        steps.append(step_of_splits(system, largest_action, bias, nodes))
+        steps.append(step_of_splits(system, nodes, largest_action, bias))
         if nodes.any():
             steps += [passage.step(bias) for passage in _quick_passages(system)]
     return two_digits(min(steps))

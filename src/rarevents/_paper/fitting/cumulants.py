@@ -96,7 +96,8 @@ def increment_factor(n: int, interval: float, correlation_time: float = math.inf
 
     It is the cumulant of order n of p(t + τ) − p(t), divided by σⁿ times that of the noise. In the
     stationary state this is [(exp(−ατ) − 1)ⁿ + 1 − exp(−nατ)] / (nα), in seconds. Multiply by it to
-    go from the noise to the data, and divide to go back.
+    go from the noise to the data, and divide to go back. With f_n this factor, the standardized
+    k_n of `cumulants` give the noise's Γ_n = k_n f_2^(n/2) / f_n.
 
     See :doc:`/book/data`.
 

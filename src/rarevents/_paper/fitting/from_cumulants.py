@@ -17,7 +17,7 @@ from rarevents._base import Floats
 
 
 def jumps_with_cumulants(cumulants: Floats) -> tuple[Floats, Floats]:
-    """The sizes and rates of the fewest jumps that give cumulants k3, k4, ..."""
+    """The sizes and rates of the fewest jumps that give the cumulants Γ3, Γ4, ..."""
     moments = np.concatenate([[1.0], cumulants])
     orders = np.arange(len(moments))[:, None]
     matched = 0

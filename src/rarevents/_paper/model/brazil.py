@@ -67,7 +67,9 @@ def brazil(
     correlation_time
         The correlation time of the power fluctuations, in seconds.
     margin
-        (K − P) / K, with K the capacity of the cut and P the power that crosses it.
+        (K − P) / K, with K the capacity of the cut and P the power that crosses it. All power is
+        scaled to give it, and the default is the paper's K = 1.1 P. `Grid.at_margin` measures
+        from the stability limit instead, which a cut of two lines reaches slightly before K.
 
     Examples
     --------

@@ -89,8 +89,10 @@ class Noise(check.WriteOnce):
     ) -> "Noise":
         """Fit the noise whose integral over `interval` seconds is distributed like `increments`.
 
-        This is the paper's Fourier method, with jump rates that are kept non-negative and give the
-        data's cumulants up to order 8.
+        The paper's Fourier method inverts the logarithm of the histogram's Fourier transform, as
+        `Fit.step_distribution` does. Real data then give negative rates. So here that logarithm is
+        fitted with rates that are not negative, and that give the data's cumulants up to order 8
+        where possible. Like the paper, it takes p not to decay within one interval.
 
         Parameters
         ----------

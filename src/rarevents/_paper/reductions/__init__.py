@@ -10,5 +10,9 @@ the Fiedler vector is the motion that has become free, so both agree where the p
 4. `search`: which lines to follow there. `splits` makes the public result.
 5. `two_area`: the paper's synchronized subgraphs, and its overload approximation.
 
-`normal_form` has the slow motion near a fold, from which the solvers take their time scales.
+`normal_form` has the coefficients of the slow motion near a fold, which size the solvers' meshes.
+
+The paper needs only 1 and 5, once a cut is given; 2 to 4 are our way to find it. They also serve
+the layers: a `limit` below π, a "trip", a `twin`, a `rival` and `warn_of_extrapolation` can be
+passed over.
 """

@@ -13,8 +13,8 @@ ACTION_RANGE = 9.0  # a failure whose action is so far above the least adds 1e-4
 NEARLY_HALF_TURN = 3.1  # radians
 
 # At a *fold* the operating point vanishes, in a saddle-node bifurcation. At a *half turn* a weak
-# line on a loop reaches π while the grid is still stable. Both are splits. At a *trip* a line
-# reaches a smaller angle that was given as its limit.
+# line on a loop reaches π although the grid could still hold. Both count as splits, since both
+# end a simulated run. At a *trip* a line reaches a smaller angle that was given as its limit.
 Kind = Literal["fold", "half turn", "trip"]
 
 

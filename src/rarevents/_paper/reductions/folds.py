@@ -10,12 +10,12 @@ line's mode and stiffness at the present angles (see `sensitivity`). One step is
 
 1. Choose the change a of the line's angle. At a limit, it is the distance that is left. At a fold k
    must vanish, and it falls at the rate κ (`Network.softening`), so a = k / κ.
-2. Multiply the linearized balance, L δφ = r + p − γ Σp / Σγ, by u. That gives u · p = k a − u · r.
-   Take the likeliest p on this plane.
+2. Multiply the linearized balance, L δφ = r + p − γ Σp / Σγ, by u. Since Σ γ u = 0, that gives
+   u · p = k a − u · r. Take the likeliest p on this plane.
 3. Solve the linearized balance for δφ.
 
 From the operating point this mostly converges. Where it does not, `fold_from_ray` first brings the
-angles near the surface, by raising p along a ray.
+angles near the surface, by raising p along a ray. That fallback is the last third of this module.
 """
 
 import contextlib

@@ -4,6 +4,9 @@ Each line can fail in two directions, and following one to its end (`folds`) is 
 response gives a quick estimate of the action. The true action is taken to be at least a fixed share
 of that, the line's *floor*. The lines are followed in the order of their floors, until the next
 floor is too high to matter beside the failures that have been found.
+
+The shares are empirical. The book's appendix on accuracy checks the result on random meshes,
+against a search that takes no such short cut.
 """
 
 import heapq
@@ -28,6 +31,7 @@ class Search:
 
     A line is followed to the angle `limit`, or to a fold where that is π. Only the `wanted` lines
     are, and none that cannot compete with the action `rival` of a failure that is known already.
+    Only the search for the likeliest is complete; that for the others has a budget.
 
     Several folds can cut off the same area, with different lines in the lead, and all add to the
     rate. With `count`, it finds the likeliest fold of so many areas instead, at any action.
@@ -133,8 +137,8 @@ class Search:
         actions = [self._found[key].action for key in self._ranked()]
         if not actions:
             return np.inf
-        # The search for the first rank has no limit. The later ones get 25 tries, and two more for
-        # each rank, of which up to 20 count before they are found.
+        # The budget is 25 starts, and two for each failure that is expected: as many as have been
+        # found or asked for, or else 20. After that, only a rival of the likeliest is followed.
         ranks = max(len(actions), min(self.count or 20, 20))
         if len(self.outcomes) >= 25 + 2 * ranks:
             return actions[0]

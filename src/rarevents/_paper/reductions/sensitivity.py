@@ -6,8 +6,10 @@ Laplacian, the angles then change by δφ, where
     L δφ = p − γ Σp / Σγ.
 
 A line's *mode* u is the motion of the angles when power is sent from one of its ends to the other,
-scaled so that the angle across the line grows by 1. Its *stiffness* k is the power that this takes.
-L is symmetric, so u also tells how the line responds to each node: its angle changes by u · p / k.
+scaled so that the angle across the line grows by 1. Its *stiffness* k is the power that this takes,
+so L u is +k at one end and −k at the other. A common angle is added to u so that Σ γ u = 0. Now
+multiply the equation above by u. L is symmetric, and the term with γ drops out, so the line's angle
+changes by u · p / k. One solve thus tells how the line responds to every node.
 """
 
 from typing import Any, NamedTuple
@@ -87,8 +89,8 @@ class LineModes(NamedTuple):
     """The response of each line, projected on its static shape alone.
 
     With x the change of the line's angle, mass x'' + damping x' + stiffness x = q(t), where q has
-    the noise strength `strength`. For a line whose removal splits the grid, this is exactly the
-    motion of two rigid areas.
+    the noise strength `strength`. For a line whose removal splits the grid, this is the
+    motion of two rigid areas, and exactly so if they have the same M / γ.
     """
 
     mass: Floats

@@ -90,9 +90,9 @@ class Overload:
     spare, sigma, noise
         K − P in per unit, and the strength (p.u./√s) and shape of the noise of p.
     gaussian_action, expansion
-        α x with x = ((K − P) / σ)², and the same with the term −(4/9) Γ₃ α² x^(3/2).
+        α x² with x = (K − P) / σ, and the same with the term −(4/9) Γ₃ α² x³.
     log_hitting_time
-        ln(√π exp(S) / √(α³ x)), which for Gaussian noise and large S is the mean time in
+        ln(√π exp(S) / √(α³ x²)), which for Gaussian noise and large S is the mean time in
         seconds until p itself reaches K − P.
     time, fluctuation, momentum, angle
         The path, with the overload at time 0. The angle across the cut follows the stable state
@@ -126,7 +126,10 @@ class Overload:
 def overload(system: System, split: Split | None = None, order: int | None = None) -> Overload:
     """The paper's overload approximation, which drops the dynamics of the angles.
 
-    The grid is taken to split as soon as the fluctuation fills the spare capacity of the cut.
+    The grid is taken to split as soon as the fluctuation fills the spare capacity of the cut. As
+    in the paper, the cut is taken to carry p = (p₁ − p₂) / 2 of the two areas' fluctuations. That
+    is exact if both have the same damping, and then equal noises lose their odd cumulants in p. In
+    general the cut carries (γ₂ p₁ − γ₁ p₂) / (γ₁ + γ₂), as `splits` and `predict` have it.
     See :doc:`/book/reductions`.
 
     Parameters
@@ -161,29 +164,31 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
     """
     areas, capacity, flow = _areas(system, chosen_split(system, split, area_only=True))
     sigma, noise = summed_noise(system, (areas[0] - areas[1]) / 2)
-    spare, tau = capacity - flow, system.correlation_time
-    rate_function = RateFunction.single(noise, sigma, tau)
+    spare = capacity - flow
+    correlation_time = system.correlation_time
+    rate_function = RateFunction.single(noise, sigma, correlation_time)
     momenta = rate_function.likeliest_momentum(np.ones(1), spare)
     if momenta is None:
         raise ValueError("this noise never overloads the cut: it has no jumps that way")
     action, peak = float(rate_function.actions(momenta)[0]), float(momenta[0])
 
-    ahead = np.linspace(0, 1, 301) ** 2 * 10
+    # The momentum grows as exp(αt) up to the overload, and afterwards p decays freely.
+    ahead = np.linspace(0, 1, 301) ** 2 * 10  # α |t|
     decay = np.exp(-ahead)
     if order is None:
         rising = rate_function.fluctuation(peak * decay[::-1, None])[:, 0]
     else:
         order = check.integer("order", order, minimum=2)
         whole = action
-        scaled_action, j, built_up = _truncated(noise, order, spare / (sigma * tau))
-        action = tau * scaled_action
+        scaled_action, j, built_up = _truncated(noise, order, spare / (sigma * correlation_time))
+        action = correlation_time * scaled_action
         peak = j / sigma
-        rising = tau * sigma * built_up(j * decay[::-1])
+        rising = correlation_time * sigma * built_up(j * decay[::-1])
         if abs(action / whole - 1) > 0.1:
             message = f"at order {order} the action is {action:.4g}, but in full it is {whole:.4g}"
             warn(ApproximationWarning, message)
 
-    time = tau * np.concatenate([-ahead[::-1], ahead[1:]])
+    time = correlation_time * np.concatenate([-ahead[::-1], ahead[1:]])
     fluctuation = np.concatenate([rising, spare * decay[1:]])
     stable = np.arcsin(np.clip((flow + fluctuation) / capacity, -1, 1))
     x = spare / sigma
@@ -192,9 +197,9 @@ def overload(system: System, split: Split | None = None, order: int | None = Non
         spare=spare,
         sigma=sigma,
         noise=noise,
-        gaussian_action=x**2 / tau,
-        expansion=x**2 / tau - 4 / 9 * noise.cumulant(3) * x**3 / tau**2,
-        log_hitting_time=action + math.log(math.sqrt(math.pi) * tau**1.5 / x),
+        gaussian_action=x**2 / correlation_time,
+        expansion=x**2 / correlation_time - 4 / 9 * noise.cumulant(3) * x**3 / correlation_time**2,
+        log_hitting_time=action + math.log(math.sqrt(math.pi) * correlation_time**1.5 / x),
         time=time,
         fluctuation=fluctuation,
         momentum=np.concatenate([peak * decay[::-1], 0 * decay[1:]]),

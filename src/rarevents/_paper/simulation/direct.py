@@ -1,7 +1,19 @@
 """Direct simulation: run trajectories from the operating point until each has split.
 
-`rv.sample` chooses a step (`step_size`), makes its coefficients (`schemes`), and calls
-`run_to_splits`. The mean of the times is the paper's mean time to desynchronization.
+The mean of their times is the paper's mean time to desynchronization. For the paper's systems, this
+is all that `rv.sample` does:
+
+>>> import rarevents as rv
+>>> from rarevents._paper.simulation import schemes, step_size
+>>> system = rv.brazil("a", sigma=0.2)
+>>> dt = step_size.two_digits(step_size.step_of_splits(system, massless=np.zeros(6, bool)))
+>>> steps = schemes.stepper(system, "implicit", dt)
+>>> with Runner(executor=None, time_limit=None, progress=False) as runner:
+...     times, lines = run_to_splits(steps, 0, range(100), runner)
+>>> mean, stderr = times.mean(), times.std(ddof=1) / np.sqrt(100)
+>>> run = rv.sample(system, 100)
+>>> (run.mean, run.stderr) == (float(mean), float(stderr))
+True
 """
 
 import itertools

@@ -8,10 +8,11 @@
 
 L₀ is the Laplacian of the unloaded grid, which is at least as stiff as any other state. Its term
 is of second order in dt and makes every step stable, however stiff the grid and whether or not its
-nodes have inertia. It adds no damping, and p is advanced with its exact decay and variance.
+nodes have inertia. It adds no damping to a motion that the steps resolve.
 
-In both, p gets a *kick* in each step: σ times the noise's increment over dt, drawn exactly from its
-Brownian part and its table of jumps.
+In both, p decays and gets a *kick* in each step: σ times the noise's increment over dt, drawn from
+its Brownian part and its table of jumps. In the implicit scheme the decay is exact, and the kick is
+shrunk a little for its own decay within the step, so that the variance of p is exact too.
 """
 
 from collections.abc import Callable

@@ -11,18 +11,19 @@ from rarevents._paper.reductions.sensitivity import line_modes
 
 from .schemes import STABILIZER
 
-BIAS = 0.003  # of the mean time, that a step aims at; the promise is 1 %
+BIAS = 0.003  # of the mean time, that a step aims at; `sample` promises under 1 %
 LARGEST_ACTION = 16.0  # a larger one is out of direct sampling's reach, and needs no finer step
 LIGHT_MODE_STEP = 0.01  # seconds: it resolves the machines' swings
 
 
 def step_of_splits(
-    system: System, largest_action: float, bias: float, massless: np.ndarray
+    system: System, massless: np.ndarray, largest_action: float = LARGEST_ACTION, bias: float = BIAS
 ) -> float:
     """The step at which the implicit scheme has this bias in the mean time to a split.
 
     Each line is taken as one mode, whose error is c dt². The least step of all lines is returned.
-    The `massless` nodes are not stepped, but kept in balance; the paper's grids have none.
+    `massless` marks nodes with no inertia and next to no damping, which a layer keeps in balance.
+    The paper's grids have none.
     """
     modes = _ModeScales.of(system)
     # A mode counts in full if it is near the likeliest, by diffusion or by a jump. The estimate of
@@ -67,7 +68,7 @@ class _ModeScales(NamedTuple):
         diffusion_time = (modes.headroom / modes.strength) ** 2
         # h² / (2 variance of k x), as for Gaussian noise. For slow noise it is α (h / s)².
         action = alpha * diffusion_time * damping * (1 / friction + alpha / modes.stiffness)
-        # As in `normal_form`, with K for κ, and likewise if inertia holds the angle back
+        # That of `normal_form` up to a factor, with K for κ; or its like if inertia holds x back
         drive = modes.capacity * modes.strength
         delay = np.maximum((damping**2 / drive) ** (2 / 5), (modes.mass**2 / drive) ** (2 / 9))
         return cls(
@@ -84,26 +85,26 @@ def _error_per_squared_step(modes: _ModeScales, action: Floats, alpha: float) ->
     """c, the change of ln(mean time) over dt².
 
     The scheme's main error is the inertia β K dt² that it adds to a mode, which acts as a further
-    lag τ = lag × dt². Each term is a scaling argument. Its factor is not derived: it bounds what
+    lag δ = lag × dt². Each term is a scaling argument. Its factor is not derived: it bounds what
     halving the step shows on grids where that term dominates.
     """
-    # To escape, q must pass the fold by about s √b, which costs the action √(S α b). τ changes b
-    # by the share τ / b.
+    # To escape, q must pass the fold by about s √b, which costs the action √(S α b). δ changes b
+    # by the share δ / b.
     of_threshold = 0.05 * modes.lag * np.sqrt(action * alpha / modes.delay)
-    # τ changes the variance of x, and so S, by a share α τ, which is smaller where damping rules.
+    # δ changes the variance of x, and so S, by a share α δ, which is smaller where damping rules.
     of_variance = (1.25 - modes.damping_share) * modes.lag * action * alpha
     # The angles see p only once a step, which changes its variance by the share (α dt)² / 12.
     of_sampling = action * alpha**2 / 12
-    # If splits are frequent, the mean time is about b plus the diffusion time, and τ adds to it.
+    # If splits are frequent, the mean time is about b plus the diffusion time, and δ adds to it.
     of_short_time = 0.15 * modes.lag / (modes.delay + modes.diffusion_time)
-    # After a jump x overshoots further, by the share τ / b. That counts if the jump is large.
+    # After a jump x overshoots further, by the share δ / b. That counts if the jump is large.
     large_jump = np.minimum(modes.jump_share, 1) ** 2
     of_overshoot = 0.15 * modes.lag * np.sqrt(action) * large_jump / modes.delay
     return of_threshold + of_variance + of_sampling + of_short_time + of_overshoot
 
 
 def euler_step(system: System, dt: float | None) -> float:
-    """`dt` if it is stable. The default is the paper's 1 ms, or less if stability needs that."""
+    """`dt` if it is stable. By default the paper's 1 ms, but at most 1/4 of the stable step."""
     grid = system.grid
     if junctions(grid).any():
         nodes = check.listing(grid.labels[node] for node in np.flatnonzero(junctions(grid)))

@@ -21,7 +21,10 @@ _REGULARIZATION_FACTOR = 10  # up after a failed step, and down after a successf
 
 
 def paper_mesh(points: int, correlation_time: float) -> Floats:
-    """The paper's mesh (a = 0.055 at 200 points, b = 10), over ±10.75 correlation times."""
+    """The paper's mesh, whose step j from the middle goes as cosh²(a j) / (cosh²(a j) + b − 1).
+
+    It has a = 0.055 at 200 points and b = 10, and spans ±1,075 s at a correlation time of 100 s.
+    """
     square = np.cosh(0.055 * 200 / points * (np.arange(1, points) - points / 2)) ** 2
     steps = square / (square + 9)
     elapsed = np.cumsum(np.append(0, steps))

@@ -14,10 +14,9 @@ from .collocation import Path, Problem
 
 _MOST_NODES = 40  # the cost grows as their cube
 
-# Collocation refines its mesh until both errors of the `OptimalPath` are below these tolerances.
 _INTERVALS = (120, 240, 480, 960, 1920)  # of the collocation, tried in turn
-_FINE_POINTS = 800  # the mesh of the result; one twice as fine gives its error
-_DAMPING_FACTORS = np.geomspace(1000, 1, 51)  # the damping is lowered through these multiples
+_FINE_POINTS = 800  # of the paper's method in the end; twice as many give its error
+_DAMPING_FACTORS = np.geomspace(1000, 1, 51)  # it lowers the damping through these multiples
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,8 @@ class OptimalPath:
     angle_momentum, frequency_momentum, fluctuation_momentum
         Their momenta λ^φ, λ^v and λ^p, as (time, node) arrays.
     residual
-        How far the discrete equations are from solved, relative to the size of the solution.
+        How far the discrete equations are from solved, relative to the size of the solution. For
+        collocation it is Newton's last correction.
     energy_error
         The largest `|H|` on the path, divided by the largest rate at which the action grows.
     mesh_error
@@ -219,7 +219,10 @@ def _by_iamm(problem: Problem) -> OptimalPath:
 
 
 def _coarse_iamm(problem: Problem) -> Path:
-    """Start from a strongly overdamped grid, and lower its damping in steps."""
+    """Start from a strongly overdamped grid, and lower its damping in steps.
+
+    The paper's first guess is an expansion near the fold. Ours is that grid's path by collocation.
+    """
     time = iamm.paper_mesh(200, problem.system.correlation_time)  # the paper's number
     overdamped = problem.scaled(inertia=1, damping=_DAMPING_FACTORS[0])
     states = overdamped.resampled(_first_solution(overdamped), time)
