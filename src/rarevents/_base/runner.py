@@ -144,8 +144,12 @@ class Runner:
         work: Callable[[State], State],
         states: list[State],
         outlook: Callable[[list[State]], Outlook],
+        collect: Callable[[State], State] = lambda state: state,
     ) -> list[State]:
-        """Replace each state by work(state), a slice at a time, until all are finished."""
+        """Replace each state by work(state), a slice at a time, until all are finished.
+
+        After each slice, `collect` may take bulky results out of the state, on the caller's thread.
+        """
         states = list(states)
         last = time.perf_counter()
         # Few at a time, since a state that is under way can be large.
@@ -162,7 +166,7 @@ class Runner:
                     done = wait(running, SLICE, FIRST_COMPLETED).done
                     for future in done:
                         k = running.pop(future)
-                        states[k] = future.result()
+                        states[k] = collect(future.result())
                         if not states[k].finished:
                             waiting.append(k)
                     now = time.perf_counter()

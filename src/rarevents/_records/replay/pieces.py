@@ -74,16 +74,17 @@ def play(playback: Playback, joined: np.ndarray, runner: Runner) -> tuple[list[P
     lanes, events = at_rest(matrices, 1, playback.readings)
     no_steps = np.zeros((0, playback.values.shape[1], 1, LANES))
     runner.compile(drive, matrices, lanes, events, 0.0, no_steps, 0)
-    bundles = _cut(playback, joined)
-    bundles = runner.finish(
-        partial(_advanced, playback), bundles, partial(_outlook, playback.steps)
-    )
-
-    passages = [passage for bundle in bundles for passage in bundle.passages]
     rises = np.zeros((len(joined), lanes.highest.shape[1]), np.float16)
-    while bundles:  # each is freed as soon as it is copied
-        for rows, rise in bundles.pop().rises:
+
+    def collect(bundle: _Bundle) -> _Bundle:
+        for rows, rise in bundle.rises:
             rises[rows] = rise
+        return bundle._replace(rises=())
+
+    work = partial(_advanced, playback)
+    outlook = partial(_outlook, playback.steps)
+    bundles = runner.finish(work, _cut(playback, joined), outlook, collect)
+    passages = [passage for bundle in bundles for passage in bundle.passages]
     return sorted(passages, key=lambda passage: passage.row), rises
 
 
