@@ -112,3 +112,10 @@ def test_a_run_of_format_2_can_be_marked_as_corrected(tmp_path, monkeypatch):
     store(rv.two_area, calls.BRAZIL)
     assert not list(tmp_path.iterdir())
     assert store(rv.splits, rv.brazil())[0].action == store(rv.splits, rv.brazil())[0].action
+
+
+def test_a_run_from_before_grids_had_a_base_answers_for_one_that_has_it(tmp_path):
+    store = rv.Store(tmp_path, RELEASED / "0.2.0")
+    store(calls.RATED.replace(base=100).at_margin, 0.5)
+    assert not list(tmp_path.iterdir())
+    assert [store(calls.RATED.replace(base=b).at_margin, 0.4).base for b in (None, 9)] == [None, 9]

@@ -4,6 +4,8 @@ import dataclasses
 import types
 import warnings
 import zipfile
+from datetime import timedelta, timezone
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -50,7 +52,7 @@ GRID = {
 SYSTEM = {"sigma": 0.1, "trip_at": 1}
 CHANGES = [{}, {"power": [1, -1, 0]}, {"inertia": 2}, {"damping": 2}, {"coupling": chain(5, 4)}]
 CHANGES += [{"ratings": chain(2, 3)}, {"labels": "abc"}, {"circuits": chain(2, 1)}]
-CHANGES += [{"positions": np.ones((3, 2))}, {"notes": ["a"]}]
+CHANGES += [{"positions": np.ones((3, 2))}, {"notes": ["a"]}, {"base": 100}]
 OPTIONS = [{}, {"sigma": 0.2}, {"noise": PULSES}, {"correlation_time": 5}, {"relay_time": 5}]
 OPTIONS += [{"trip_at": 1.1}, {"trip_at": None}]
 VALUES = [None, 0, 1, True, "1", 1.5, 1e12, 1e12 + 1, [], [1], {}, {"a": 1}, np.array([1j]), np.inf]
@@ -98,7 +100,7 @@ def test_a_bound_method_is_told_apart_by_its_object(store):
     assert [store(Plant(size).output, 2) for size in (1, 2, 1)] == [2, 4, 2]
     assert len(store.used) == 4
     with pytest.warns(UserWarning, match="called, but not stored"):
-        assert store(Plant(pd.Series([3])).output, 2).tolist() == [6]
+        assert store(Plant(Fraction(3)).output, 2) == 6
 
 
 def test_functions_of_one_name_in_two_modules_are_told_apart(store):
@@ -212,3 +214,14 @@ def test_an_array_beyond_the_limit_of_a_plain_zip_is_stored(store, monkeypatch):
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 4000)
     store(echo, np.arange(1000.0))
     assert np.array_equal(rv.read_run(*store.used).result[0], np.arange(1000))
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin", timezone(timedelta(hours=-5))])
+def test_a_table_is_stored_with_its_times_and_labels(store, zone):
+    times = pd.date_range("2024-03-31", periods=4, freq="h", tz=zone)
+    frame = pd.DataFrame({101: [1.0, 2, 3, 4], "east": np.nan}, times)
+    for table in (frame, frame.shift(freq="1h"), frame[101], pd.Series({101: 0.5, 102: 1})):
+        again = [store(echo, table) for _ in range(2)][1][0]
+        assert again is not table
+        assert again.to_csv() == table.to_csv()
+    assert len(store.used) == 4

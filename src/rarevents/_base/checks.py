@@ -1,5 +1,6 @@
 """Argument checks whose errors name the argument, what was found and what is needed."""
 
+import inspect
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -108,6 +109,17 @@ class WriteOnce:
         if name in vars(self):
             raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
         super().__setattr__(name, value)
+
+    def _parameters(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of the constructor that make this object again, with these changes."""
+        names = list(inspect.signature(type(self)).parameters)
+        unknown = sorted(set(changes) - set(names))
+        if unknown:
+            raise ValueError(
+                f"a {type(self).__name__} has no parameter {listing(unknown)}; it has "
+                + ", ".join(names)
+            )
+        return {name: changes[name] if name in changes else getattr(self, name) for name in names}
 
 
 def listing(items: Iterable[Any], most: int = 8) -> str:

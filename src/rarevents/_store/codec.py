@@ -62,6 +62,8 @@ def _fields(value: Any) -> tuple[str, dict[str, Any]]:
         return kind, _FIELDS_OF[type(value)](value)
     if isinstance(value, os.PathLike):
         return "path", {"text": os.fspath(value)}
+    if kind in ("DataFrame", "Series") and hasattr(value, "index"):
+        return "table", _fields_of_table(value)
     if sparse.issparse(value):
         entries = sparse.csr_array(value).sorted_indices().tocoo()
         fields = {"values": entries.data, "rows": entries.row, "columns": entries.col}
@@ -107,6 +109,7 @@ def _fields_of_grid(grid: Grid) -> dict[str, Any]:
         "circuits": parallel if len(parallel.ends) else None,
         "positions": grid.positions,
         "notes": grid.notes or None,
+        "base": grid.base,
         "dense": None if sparse.issparse(grid.coupling) else True,
     }
     return _without_none(fields)
@@ -127,6 +130,20 @@ def _fields_of_system(system: System) -> dict[str, Any]:
         "support": system._validated_range,
     }
     return _without_none(fields)
+
+
+def _fields_of_table(table: Any) -> dict[str, Any]:
+    """Of a pandas DataFrame or Series of numbers. Times become nanoseconds in UTC."""
+    index = table.index
+    fields = {"values": table.to_numpy()}
+    if table.ndim == 2:
+        fields["columns"] = table.columns.tolist()
+    else:
+        fields["name"] = table.name
+    if index.dtype.kind == "M":
+        zone = None if index.tz is None else str(index.tz)
+        return fields | {"times": index.as_unit("ns").asi8, "zone": zone}
+    return fields | {"index": index.tolist()}
 
 
 def _fields_of_noise(noise: Noise) -> dict[str, Any]:
@@ -196,6 +213,14 @@ def _system(
     return system
 
 
+def _table(values: Any, times: Any = None, zone: str | None = None, **labels: Any) -> Any:
+    import pandas as pd  # only such runs need it
+
+    if times is not None:
+        labels["index"] = pd.to_datetime(times, utc=True).tz_convert(zone)
+    return (pd.DataFrame if values.ndim == 2 else pd.Series)(values, **labels)
+
+
 def _sparse(values: Any, rows: Any, columns: Any, shape: Any, form: str) -> Any:
     kind = _SPARSE.get(form, sparse.csr_array)
     return kind((values, (rows, columns)), shape=shape)
@@ -207,6 +232,7 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "pairs": lambda items: dict(items),
     "path": lambda text: Path(text),
     "sparse": _sparse,
+    "table": _table,
     "Noise": _noise,
     "Grid": _grid,
     "System": _system,

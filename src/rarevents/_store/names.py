@@ -39,6 +39,7 @@ BESIDE_THE_EQUATIONS = {
     ("Grid", "positions"),
     ("Grid", "notes"),
     ("Grid", "dense"),
+    ("Grid", "base"),
     ("Noise", "fit"),
 }
 
@@ -76,7 +77,10 @@ class Call(NamedTuple):
 
     @property
     def file_name(self) -> str:
-        given = fingerprint(self.arguments, self.without_effect, _rounded_unless_whole)
+        return self.name_without(self.without_effect)
+
+    def name_without(self, ignored: Fields) -> str:
+        given = fingerprint(self.arguments, ignored, _rounded_unless_whole)
         key = [self.function, self.module, given, self.files]
         return digest_name(self.function, "2" + json.dumps(key, sort_keys=True))
 
@@ -86,6 +90,8 @@ class Call(NamedTuple):
         method = self.function.removeprefix("rarevents.")
         if self.module is not None or method not in _NEED_ONLY_EQUATIONS:
             return set()
+        if self.arguments.get("scale", 1) is None or self.arguments.get("dispatch") is not None:
+            return BESIDE_THE_EQUATIONS - {("Grid", "base")}
         if self.arguments.get("trip_at") is None:
             return BESIDE_THE_EQUATIONS | RATINGS
         return BESIDE_THE_EQUATIONS

@@ -123,8 +123,20 @@ class Store:
         """Runs of the present format come first, so that one of them replaces an older one."""
         name = call.file_name
         yield from (folder / name for folder in self._folders)
+        name_before_base = call.name_without(call.without_effect | {("Grid", "base")})
+        if name_before_base != name:
+            paths = (folder / name_before_base for folder in self._folders)
+            yield from filter(_is_from_before_base, paths)
         for old_name in format_1.file_names(call):
             yield from (folder / old_name for folder in self._folders)
+
+
+def _is_from_before_base(path: Path) -> bool:
+    """Grids had no base in 0.2.0. A later run of that name is of a grid that really has none."""
+    try:
+        return read(path).run.library_version == "0.2.0"
+    except (OSError, ValueError):
+        return False
 
 
 def _warn_as_stored(stored: StoredRun, call: Call, path: Path) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rarevents._base import Floats, Ints, check
-from rarevents._paper.model import System, line_names
+from rarevents._paper.model import Grid, System, line_names
 from rarevents._paper.model.system import limit_angles
 from rarevents._paper.reductions.sensitivity import injected
 
+from .protection import grid_and_relays
 from .swing_ode import Opening, State, SwingODE
 
 
@@ -47,7 +48,13 @@ class Cascade:
 
 
 def cascade(
-    system: System, line: ArrayLike, fluctuation: ArrayLike | None = None, duration: float = 60
+    system: System | Grid,
+    line: ArrayLike,
+    fluctuation: ArrayLike | None = None,
+    duration: float = 60,
+    *,
+    trip_at: float | None = None,
+    relay_time: float | None = None,
 ) -> Cascade:
     """Open one circuit of `line`, a pair of node positions, and follow the grid for `duration` s.
 
@@ -62,13 +69,15 @@ def cascade(
     Parameters
     ----------
     system
-        The grid and its relays. Its noise is not used.
+        A `Grid`, or a `System` whose grid and relays are used.
     line
         The positions of the two ends of the line that opens at time 0.
     fluctuation
         p at each node, in per unit; by default 0.
     duration
         The seconds to follow.
+    trip_at, relay_time
+        As for a `System`. For a `Grid` with ratings, `trip_at` is 1 unless given.
 
     Returns
     -------
@@ -88,22 +97,31 @@ def cascade(
     >>> import rarevents as rv
     >>> ring = 1 - np.eye(3)
     >>> grid = rv.Grid([1.2, -0.6, -0.6], 0.05, 0.3, 20 * ring, ratings=ring)
-    >>> outage = rv.cascade(rv.System(grid, 0.01, trip_at=1), line=(0, 1))
+    >>> outage = rv.cascade(grid, line=(0, 1))
     >>> outage.lines.tolist()
     [[0, 1], [0, 2]]
     """
-    check.instance("system", system, System)
-    grid, network = system.grid, system.grid._network
+    if isinstance(system, Grid) and trip_at is None and system._network.rating.any():
+        trip_at = 1.0
+    grid, trip_at, relay_time = grid_and_relays("system", system, trip_at, relay_time)
+    system = System(grid, 1.0, trip_at=trip_at, relay_time=relay_time)  # its noise is not used
+    network = grid._network
     p = check.vector("fluctuation", 0 if fluctuation is None else fluctuation, len(grid.power))
     duration = check.positive("duration", duration)
     opened = [Opening(0.0, _line_between(system, line), True)]
     state = _in_balance(system, p)
-    protection = _Protection(system)
+    circuits = grid._circuits  # those that are closed
+    lines = len(network.ends)
     time = [0.0]
-    loading = [protection.loading(state.angle)]
+    loading = [network.loading(state.angle)]
     while True:
-        protection.open_first_circuit(opened[-1].line)
-        equations = SwingODE(system, p, protection.capacity, protection.limit)
+        circuits = circuits.without(opened[-1].line)
+        capacity, rating = circuits.line_capacities(lines), circuits.line_ratings(lines)
+        closed = capacity > 0
+        limit = np.full(lines, np.inf)
+        limit[closed] = limit_angles(trip_at, rating[closed], capacity[closed])
+        loading_per_sine = np.where(closed, capacity / np.where(rating > 0, rating, np.inf), np.nan)
+        equations = SwingODE(system, p, capacity, limit)
         begun = opened[-1].time
         start = state
         for lapse, state, passed in equations.until_a_limit(start, duration - begun):
@@ -111,7 +129,7 @@ def cascade(
             is_due = now > time[-1] + max(now, 0.2) / 100  # the course is kept to 1 % of its time
             if passed or is_due or now >= duration:
                 time.append(now)
-                loading.append(protection.loading(state.angle))
+                loading.append(loading_per_sine * np.abs(np.sin(network.across(state.angle))))
         if not passed:
             break
         opened.append(passed._replace(time=now))
@@ -170,42 +188,3 @@ def _summary(
                 "raise duration"
             )
     return "\n  ".join(rows)
-
-
-class _Protection:
-    """Which circuits are closed, and what that leaves of each line."""
-
-    def __init__(self, system: System) -> None:
-        self._network, self._circuits = system.grid._network, system.grid._circuits
-        self._trip_at = system.trip_at
-        self._closed = np.ones(len(self._circuits.line), bool)
-        rating = self._circuits.rating
-        # The sine of the angle at which each circuit carries its rating
-        self._full = np.where(rating > 0, rating / self._circuits.capacity, np.inf)
-        self._sum_up()
-
-    def open_first_circuit(self, line: int) -> None:
-        """The one that fills first."""
-        candidates = np.flatnonzero(self._closed & (self._circuits.line == line))
-        self._closed[candidates[self._full[candidates].argmin()]] = False
-        self._sum_up()
-
-    def _sum_up(self) -> None:
-        line, closed = self._circuits.line, self._closed
-        self.capacity = np.bincount(line, self._circuits.capacity * closed).astype(float)
-        first = np.full(len(self.capacity), np.inf)
-        np.minimum.at(first, line[closed], self._full[closed])
-        self._rating = np.where(first < np.inf, first, 0) * self.capacity
-
-    @property
-    def limit(self) -> Floats:
-        """The angle at which a steady flow opens a circuit of each line, if any is left."""
-        closed = self.capacity > 0
-        limit = np.full(len(self.capacity), np.inf)
-        limit[closed] = limit_angles(self._trip_at, self._rating[closed], self.capacity[closed])
-        return limit
-
-    def loading(self, angle: Floats) -> Floats:
-        flow = np.abs(self.capacity * np.sin(self._network.across(angle)))
-        loading = flow / np.where(self._rating > 0, self._rating, np.inf)
-        return np.where(self.capacity > 0, loading, np.nan)

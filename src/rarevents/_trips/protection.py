@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import exprel
 
-from rarevents._base import Floats, Ints
-from rarevents._paper.model import System, factorize, limits
+from rarevents._base import Floats, Ints, check
+from rarevents._paper.model import Grid, System, factorize, limits
 from rarevents._paper.simulation.kernel.relays import Relays
 from rarevents._paper.simulation.kernel.stepping import Balance, StepMatrices, copied
 from rarevents._paper.simulation.schemes import Stepper, kernel_factors, step_matrices, stepper
@@ -92,6 +92,18 @@ def _balance(
     assert np.array_equal(ordered.perm_c, np.arange(network.size)), "the kernel has one order"
     factors = kernel_factors(ordered)
     return Balance(factors._replace(pivot=factors.pivot * nodes[order]), sweeps, bool(nodes.all()))
+
+
+def grid_and_relays(
+    name: str, given: Any, trip_at: float | None, relay_time: float | None
+) -> tuple[Grid, float | None, float | None]:
+    """For a method that needs no noise. The relays default to those of a `System`."""
+    if isinstance(given, System):
+        trip_at = given.trip_at if trip_at is None else trip_at
+        relay_time = given.relay_time if relay_time is None else relay_time
+        given = given.grid
+    check.instance(name, given, Grid)
+    return given, trip_at, relay_time
 
 
 def line_of(system: System, events: Any) -> Ints:

@@ -51,8 +51,7 @@ def _with_strong_noise(system: System, guide: Guide, strength: float) -> System:
     """It is Gaussian, and gives the guide's failure mode an action of about 2 / strength."""
     sigma = equivalent_sigma(guide.failure.rate_function, guide.action)
     sigma *= np.sqrt(strength * guide.action / 2)
-    relays = {"trip_at": system.trip_at, "relay_time": system.relay_time}
-    return System(system.grid, sigma, Noise(), system.correlation_time, **relays)
+    return system.replace(sigma=sigma, noise=Noise())
 
 
 def unlisted_failures(system: System, known: list[Failure], events: Events) -> list[Failure]:

@@ -38,6 +38,37 @@ class Circuits(NamedTuple):
         order = np.argsort(line, kind="stable")
         return cls(line[order], capacity[order], rating[order])
 
+    def without(self, line: int) -> "Circuits":
+        """Less the circuit of this line that fills first."""
+        own = np.flatnonzero(self.line == line)
+        kept = np.arange(len(self.line)) != own[self._full[own].argmin()]
+        return Circuits(self.line[kept], self.capacity[kept], self.rating[kept])
+
+    @property
+    def _full(self) -> Floats:
+        """The sine of the angle at which each carries its rating."""
+        return np.where(self.rating > 0, self.rating / self.capacity, np.inf)
+
+    def line_capacities(self, lines: int) -> Floats:
+        return np.bincount(self.line, self.capacity, lines).astype(float)
+
+    def line_ratings(self, lines: int) -> Floats:
+        """The flow on each line at which its first circuit is full; 0 if none has a rating."""
+        first = np.full(lines, np.inf)
+        np.minimum.at(first, self.line, self._full)
+        return np.where(first < np.inf, first, 0) * self.line_capacities(lines)
+
+    def carried_over(self, old: Network, new: Network) -> "ParallelCircuits":
+        """The parallel circuits on the lines that remain, scaled to their new values."""
+        ends = old.ends[self.line]
+        line = new.lines_joining(ends).clip(max=len(new.ends) - 1)
+        kept = np.all(new.ends[line] == ends, axis=1) & (self.counts[self.line] > 1)
+        capacity = self.capacity * (new.capacity[line] / old.capacity[self.line])
+        was_rated = old.rating[self.line] > 0
+        scaled = self.rating * (new.rating[line] / np.where(was_rated, old.rating[self.line], 1))
+        rating = np.where(was_rated, scaled, new.rating[line] * capacity / new.capacity[line])
+        return ParallelCircuits(ends[kept], capacity[kept], rating[kept])
+
     @property
     def counts(self) -> Ints:
         """The number of circuits in each line."""

@@ -56,6 +56,8 @@ class Grid(check.WriteOnce):
         Where to draw each node, as a (node, 2) array.
     notes
         The assumptions to show when the grid is printed.
+    base
+        The MVA of one per unit, if known. `replay` and `trip_risk` convert MW with it.
 
     Raises
     ------
@@ -87,6 +89,7 @@ class Grid(check.WriteOnce):
         circuits: Any = None,
         positions: ArrayLike | None = None,
         notes: Iterable[str] = (),
+        base: float | None = None,
     ) -> None:
         power = check.vector("power", power)
         size = len(power)
@@ -114,6 +117,7 @@ class Grid(check.WriteOnce):
 
         self.power = _balanced(power)
         self.notes = tuple(notes)
+        self.base = None if base is None else check.positive("base", base)
         self.positions = None if positions is None else check.points("positions", positions, size)
 
     @property
@@ -206,17 +210,67 @@ class Grid(check.WriteOnce):
         notes = list(self.notes)
         if notes:
             notes.append(f"all power is scaled by {scale:.4g}, to a margin of {100 * margin:.3g} %")
-        return Grid(
-            scale * self.power,
-            self.inertia,
-            self.damping,
-            self._coupling,
-            self.labels,
-            ratings=self.ratings,
-            circuits=parallel_circuits(self),
-            positions=self.positions,
-            notes=notes,
+        return self.replace(power=scale * self.power, notes=notes)
+
+    def replace(self, **changes: Any) -> "Grid":
+        """Make a copy in which these parameters are changed, such as ``damping=2``.
+
+        The circuits of a line keep their shares of its coupling and its rating.
+        """
+        given = self._parameters(changes)
+        if "circuits" in changes:
+            return Grid(**given)
+        given["circuits"] = None
+        if "ratings" not in changes:  # a line that is gone takes its rating with it
+            matrix = _checked_matrix("coupling", given["coupling"], self.labels)
+            given["ratings"] = sparse.csr_array(self.ratings).multiply(matrix > 0)
+        given["circuits"] = self._circuits.carried_over(self._network, Grid(**given)._network)
+        return Grid(**given)
+
+    def without(self, bus: Any, other: Any) -> "Grid":
+        """Make a copy with one circuit between two buses out of service. Both are given by label.
+
+        Of unequal circuits, the one that fills first goes, as in a cascade. An outage that would
+        leave an island raises `ValueError`.
+        """
+        line = self._line_between(bus, other)
+        circuits = self._circuits.without(line)
+        ends = self.lines[circuits.line]
+        name = line_name(self.labels, self.lines[line])
+        coupling = symmetric(ends, circuits.capacity, len(self.power))
+        return self.replace(
+            coupling=coupling if sparse.issparse(self._coupling) else coupling.toarray(),
+            ratings=self._as_matrix(circuits.line_ratings(len(self.lines))),
+            circuits=ParallelCircuits(ends, circuits.capacity, circuits.rating),
+            notes=[*self.notes, f"a circuit of line {name} is out"],
         )
+
+    def with_rating(self, bus: Any, other: Any, rating: float) -> "Grid":
+        """Make a copy with this `rating`, per unit, on the whole line between two bus labels."""
+        ratings = self._network.rating.copy()
+        ratings[self._line_between(bus, other)] = check.number("rating", rating)
+        return self.replace(ratings=self._as_matrix(ratings))
+
+    def _node(self, label: Any, argument: str) -> int:
+        """The position of a bus. Labels are compared as text too, so that "317" finds bus 317."""
+        for key in (label, str(label)):
+            if key in self._positions:
+                return self._positions[key]
+        raise ValueError(
+            f"{argument} {label!r}, which is no bus of the grid; it must be among grid.labels: "
+            + check.listing(self.labels)
+        )
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {key: node for node, label in enumerate(self.labels) for key in (str(label), label)}
+
+    def _line_between(self, bus: Any, other: Any) -> int:
+        ends = sorted(self._node(each, "an end of the line is") for each in (bus, other))
+        found = np.flatnonzero(np.all(self._network.ends == ends, axis=1))
+        if not len(found):
+            raise ValueError(f"no line joins the buses {bus!r} and {other!r}")
+        return int(found[0])
 
     @cached_property
     def _operating_point(self) -> Floats:

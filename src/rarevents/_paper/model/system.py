@@ -88,6 +88,17 @@ class System(check.WriteOnce):
         if trip_at is not None:
             _check_ratings(self)
 
+    def replace(self, **changes: Any) -> "System":
+        """Make a copy in which these parameters are changed, such as ``sigma=0.05``.
+
+        A calibrated system keeps the check of its validated range, with its noise scaled as
+        `sigma` is. For another noise or relay time, `Calibration.system` finds that range anew.
+        """
+        system = System(**self._parameters(changes))
+        if self._validated_range and "noise" not in changes:
+            system._validated_range = self._validated_range.scaled(self.sigma, system.sigma)
+        return system
+
     def __repr__(self) -> str:
         noisy = np.flatnonzero(self.sigma)
         nodes = check.listing(self.grid.labels[node] for node in noisy)

@@ -65,8 +65,7 @@ def _hermite_simpson(time: Floats) -> Rule:
 
 def _with_machines(system: System, inertia: Floats, damping: Floats) -> System:
     """The same system with another inertia and damping."""
-    grid = Grid(system.grid.power, inertia, damping, system.grid.coupling)
-    return System(grid, system.sigma, system.noise, system.correlation_time)
+    return system.replace(grid=Grid(system.grid.power, inertia, damping, system.grid.coupling))
 
 
 def _with_damped_junctions(system: System, fold: Failure) -> System:

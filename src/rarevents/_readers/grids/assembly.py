@@ -50,6 +50,7 @@ def assemble(case: Case, assumed: Assumptions) -> Grid:
         circuits=_parallel_circuits(case, keep),
         positions=None if case.positions is None else case.positions[keep],
         notes=case.notes + case.doubts,
+        base=case.base,
     )
     warn(DataWarning, *case.doubts)
     return grid

@@ -21,7 +21,7 @@ class Case:
     ends: Ints = field(init=False)
     coupling: Floats = field(init=False)
     rating: Floats | float = 0.0  # of each line; 0 for none
-    base: float | None = None  # in MVA, if the ratings were given so
+    base: float | None = None  # the MVA of one per unit, if the file says
     shift: Floats | float = 0.0  # of each line, in radians
     slack: dict[int, float] = field(default_factory=dict)  # the angle of each slack bus
     max_generation: Floats | None = None  # None if the slack is a larger grid, which has no limit

@@ -22,6 +22,13 @@ class ValidatedRange(NamedTuple):
     high: float  # the highest validated level
     span: float  # from the record's lowest value to its highest, before a trend was removed
 
+    def scaled(self, sigma: Floats, new_sigma: Floats) -> "ValidatedRange | None":
+        """For the same noise at another strength; None if no node of the record is left."""
+        if len(new_sigma) != len(sigma):
+            return None
+        deviation = self.deviation * (new_sigma / np.where(sigma > 0, sigma, np.inf))
+        return self._replace(deviation=deviation) if deviation.any() else None
+
     def doubts(self, system: System, failure: Failure) -> Iterator[str]:
         """About the likeliest failure mode."""
         peak = failure.fluctuation
