@@ -11,7 +11,7 @@ from cases import data_file
 from chapters import BOOK
 
 import rarevents as rv
-from booktools import europe, far_tails, farms, measured, meshes, rated, records, studies
+from booktools import europe, far_tails, farms, measured, meshes, operation, rated, records, studies
 
 
 def repeats(run):
@@ -159,7 +159,18 @@ def extrapolates_alike(run):
     return same_truth and np.allclose(fresh["low"], run.result["low"][:2], rtol=0.05)
 
 
+def dispatches_alike(run):
+    """The first day, and the windiest. An injection may round the other way."""
+    for start in (0, 26 * 24):
+        fresh = operation.dispatch(run.arguments["usable"], start, start + 24)
+        for name, tolerance in {"tenths": 2, "uncurtailed": 1e-4, "cost": 0.01}.items():
+            if np.abs(fresh[name] - run.result[name][start : start + 24]).max() > tolerance:
+                return False
+    return True
+
+
 CHECKS = {
+    "booktools.dispatch": dispatches_alike,
     "booktools.dependence": counts_alike,
     "booktools.contests": contests_alike,
     "booktools.trials": tries_alike,
