@@ -8,7 +8,7 @@ export OPENBLAS_NUM_THREADS := 1
 QUICK_TESTS := -m "not slow" --ignore tests/notebooks --ignore tests/book/test_browser.py
 # These need the book's tools or optional packages, which have no lowest versions to test.
 NOT_OLDEST := --ignore tests/book --ignore tests/test_package.py --ignore tests/base/test_dask.py \
-	--ignore tests/readers/test_pandapower.py
+	--ignore tests/readers/test_pandapower.py --ignore tests/readers/test_pypsa.py
 
 .PHONY: book pdf lab check test lint oldest artifacts expected bench freeze lock clean
 

@@ -17,6 +17,7 @@ from .matlab import interpret
 from .matpower import from_matpower, hdf5_tables, mat_tables
 from .pandapower_network import from_pandapower
 from .plain_tables import from_tables
+from .pypsa_network import from_pypsa
 
 _ONLY_PSSE = "dynamics is the .dyr file of a PSS/E case, but path is no .raw file"
 
@@ -41,8 +42,8 @@ def read_grid(
     ----------
     path
         A MATPOWER case (.m or .mat, gzipped or not), a PSS/E .raw or .rawx file, PanTaGruEl's
-        HDF5 file, a pandapower network, a PYPOWER dictionary, or a table of nodes (a file or a
-        DataFrame) with the columns node, power and, if known, inertia and damping.
+        HDF5 file, a pandapower or PyPSA network, a PYPOWER dictionary, or a table of nodes (a file
+        or a DataFrame) with the columns node, power and, if known, inertia and damping.
     lines
         With a table of nodes, the table of lines: from, to, coupling or reactance, and
         optionally rating. Both tables are in per unit.
@@ -117,16 +118,27 @@ def _is_table(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) or hasattr(source, "to_csv")
 
 
+def _is_pypsa(source: Any) -> bool:
+    """A network of PyPSA, or of a subclass. Other packages have a class of that name too."""
+    classes = type(source).__mro__
+    return any(
+        each.__name__ == "Network" and each.__module__.startswith("pypsa.") for each in classes
+    )
+
+
 def _from_objects(source: Any, lines: Any) -> Case:
     if _is_table(source) and _is_table(lines):
         return from_tables(source, lines)
     if lines is None and type(source).__name__ == "pandapowerNet":
         return from_pandapower(source)
+    if lines is None and _is_pypsa(source):
+        return from_pypsa(source)
     if lines is None and isinstance(source, Mapping):
         return from_matpower(dict(source))
     raise ValueError(
-        "path must be a file, a pandapower network or a PYPOWER dictionary, or else path and lines "
-        f"must both be tables; they are a {type(source).__name__} and a {type(lines).__name__}"
+        "path must be a file, a pandapower or PyPSA network or a PYPOWER dictionary, or else path "
+        "and lines must both be tables; "
+        f"they are a {type(source).__name__} and a {type(lines).__name__}"
     )
 
 
