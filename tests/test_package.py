@@ -82,7 +82,8 @@ def test_readme_example_runs_in_a_clean_environment(checkout, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore::rarevents.DataWarning")
-def test_readme_example_of_a_real_grid_prints_what_it_says(capsys):
+def test_readme_example_of_a_real_grid_prints_what_it_says(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
     example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
     exec("import rarevents as rv\n" + example, {})
     time, line = re.search(r"# (about .*), on line (.*)", example).groups()

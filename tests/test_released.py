@@ -83,7 +83,9 @@ def test_a_released_run_answers_its_call_with_its_warnings(
     with warnings.catch_warnings(record=True, action="always") as caught:
         store(function, *arguments, **options)
     assert store.used == {folder / entry["file"]}
-    assert tuple(str(each.message) for each in caught) == run.warnings
+    outdated = [each for each in caught if each.category is rv.OutdatedRunWarning]
+    assert len(outdated) == (name == "trip_risk" and folder.name == "0.2.0")
+    assert tuple(str(each.message) for each in caught if each not in outdated) == run.warnings
 
 
 def test_the_version_is_newer_than_that_of_every_released_run():
@@ -97,7 +99,9 @@ def test_the_released_runs_hold_every_stored_name_of_their_time():
     archives = [zipfile.ZipFile(path) for path in (RELEASED / "0.2.0").glob("*.npz")]
     text = "".join(archive.read("run.json").decode() for archive in archives)
     names = {word for name, (_, fields) in STORED.items() for word in (name, *fields.split())}
-    assert {name for name in names if f'"{name}"' not in text} == set()
+    since = {"_lag", "_notes", "_records", "_zone", "Peaks", "rise"}
+    since |= {"LineRecord", *STORED["LineRecord"][1].split()}
+    assert {name for name in names if f'"{name}"' not in text} <= since
 
 
 def test_a_run_of_format_2_can_be_marked_as_corrected(tmp_path, monkeypatch):

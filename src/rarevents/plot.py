@@ -94,7 +94,15 @@ def _label_with_times(axis: Axis, label: str, spacing: float = 0.07) -> None:
     axis.set_label_text(label)
 
 
-def draw_return_periods(risk: Any, rank: int = 0, *, ax: Axes | None = None) -> Axes:
+def draw_return_periods(
+    risk: Any,
+    rank: int | tuple[Any, Any] = 0,
+    *,
+    line: tuple[Any, Any] | None = None,
+    label: str | None = None,
+    color: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the loading that a line reaches, against its return period.
 
     The k-th highest peak of the record is drawn at the record's length divided by k. The fitted
@@ -108,6 +116,10 @@ def draw_return_periods(risk: Any, rank: int = 0, *, ax: Axes | None = None) -> 
         A `TripRisk`, from `trip_risk`.
     rank
         The line's place in `risk.lines`, so 0 is the line that is likeliest to trip.
+    line
+        In place of a rank, the labels of the two buses of any rated line.
+    label, color
+        The name of this case in the legend, and its colour, so that several can share the axes.
     ax
         The Matplotlib axes to draw on. The default is the current axes.
 
@@ -129,29 +141,44 @@ def draw_return_periods(risk: Any, rank: int = 0, *, ax: Axes | None = None) -> 
     """
     if not hasattr(risk, "by_line"):
         raise ValueError(f"risk must come from trip_risk, but has type {type(risk).__name__}")
-    if check.integer("rank", rank, 0) >= len(risk.by_line):
-        raise ValueError(f"rank must be below {len(risk.by_line)}, the lines listed, not {rank}")
     ax = ax or plt.gca()
-    line = risk.by_line[rank]
-    peaks = line.peaks
-    longest = 100 * line.exposure  # where the curve ends
-    top = max(peaks[0], line.trip_at)
-    loading = np.linspace(peaks[-1], top + 0.25 * (top - peaks[-1]), 200)
-    mean, low, high = np.clip(line.return_period(loading), None, 10 * longest)
-    observed = line.exposure / np.arange(1, len(peaks) + 1)
+    name, peaks = risk._peaks_of(rank if line is None else line)
+    trip_at = risk.by_line[0].trip_at
+    exposure = peaks.exposure.sum()
+    observed = peaks.complete
+    longest = 100 * exposure  # where the curve ends
+    top = max(observed[0], trip_at)
+    loading = np.linspace(observed[-1], top + 0.25 * (top - observed[-1]), 200)
+    periods = np.hstack([peaks.periods(each) for each in loading])
+    mean, low, high = periods.clip(max=10 * longest)
+    times = exposure / np.arange(1, len(observed) + 1)
 
-    ax.fill_betweenx(100 * loading, low, high, color=_LIGHT_BLUE, lw=0, label="90 % interval")
-    ax.plot(mean, 100 * loading, color=_BLUE, label="fitted tail")
-    ax.plot(observed, 100 * peaks, "k.", ms=4, label="record")
-    ax.axhline(100, color=_RED, ls="--", label="rating")
-    if line.trip_at != 1:
-        ax.axhline(100 * line.trip_at, color=_RED, ls=":", label="relay's limit")
-    ax.set_xscale("log")
-    ax.set_xlim(observed[-1], np.clip(high[-1], 3 * line.exposure, longest))
-    ax.set_ylim(top=100 * loading[-1])
+    is_first = not ax.lines
+    is_case = label is not None or color is not None
+    names = ["fitted tail", "90 % interval", "record"]
+    if is_case:  # a dollar sign would start a formula
+        names = [(label or f"Line {name}").replace("$", r"\$"), "_band", "_points"]
+    (curve,) = ax.plot(mean, 100 * loading, color=color if is_case else _BLUE, label=names[0])
+    color = curve.get_color()
+    ax.fill_betweenx(100 * loading, low, high, color=color, alpha=0.25, lw=0, label=names[1])
+    ax.plot(times, 100 * observed, ".", color=color if is_case else "k", ms=4, label=names[2])
+    right = np.clip(high[-1], 3 * exposure, longest)
+    if is_first:
+        ax.axhline(100, color=_RED, ls="--", label="rating")
+        if trip_at != 1:
+            ax.axhline(100 * trip_at, color=_RED, ls=":", label="relay's limit")
+        ax.set_xscale("log")
+        ax.set_xlim(times[-1], right)
+        ax.set_ylim(top=100 * loading[-1])
+    else:
+        ax.set_xlim(right=max(right, ax.get_xlim()[1]))
+        ax.set_ylim(
+            min(100 * loading[0], ax.get_ylim()[0]), max(100 * loading[-1], ax.get_ylim()[1])
+        )
     _label_with_times(ax.xaxis, "return period", spacing=0.12)
     ax.set_ylabel("loading (% of the rating)")
-    ax.set_title(f"Line {line.name}", parse_math=False)
+    title = f"Line {name}"
+    ax.set_title(title if is_first or ax.get_title() == title else "", parse_math=False)
     ax.legend(loc="upper left")
     return ax
 

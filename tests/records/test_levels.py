@@ -15,7 +15,7 @@ from scipy.special import erfcx
 
 import rarevents as rv
 from booktools import records
-from rarevents._records.excursions import Excursions
+from rarevents._records.calibration.levels import _Rises
 from rarevents.plot import draw_levels
 
 
@@ -46,7 +46,7 @@ def test_excursions_are_those_of_a_plain_loop(rows):
             waiting = values[k] >= level or (waiting and values[k] > 0)
             if joined[k] and not waiting:
                 count, at_risk = count + (values[k + 1] >= level), at_risk + 1
-        assert Excursions(1.0 * values, joined).tally(level) == (count, at_risk)
+        assert _Rises(1.0 * values, joined).tally(level) == (count, at_risk)
 
 
 def test_the_times_of_a_gaussian_series_are_siegerts():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from scipy.stats import truncweibull_min
 
-from rarevents._records.risk.tails import Tail, fit_weibull, periods
+from rarevents._records.risk.tails import Tail, periods
 
 
 def tail_of(heights, random, blocks=100):
@@ -21,7 +21,9 @@ def test_the_fit_is_the_maximum_of_scipys_likelihood(shape):
         c, threshold = np.exp(guess)
         return -truncweibull_min(c, threshold, np.inf, scale=1 / threshold).logpdf(ratios).sum()
 
-    (c,), (s,) = fit_weibull(ratios, np.ones((1, 500)))
+    heights = np.append(np.sort(ratios)[::-1], 1)  # the last is the threshold
+    _, fit = next(Tail(heights, np.zeros(501, int), np.ones(1), 10**6, 0)._fits())
+    c, s = fit.shape[0, 0], fit.scale[0, 0]
     best = minimize(cost, np.log([shape, 3]), method="Nelder-Mead")
     assert cost(np.log([c, (c * s) ** (-1 / c)])) == pytest.approx(best.fun, abs=0.05)
 

@@ -25,8 +25,16 @@ def public_members(value):
     return [name for name in dir(value) if not name.startswith("_")]
 
 
+def readable(value):
+    for name in public_members(value):
+        with contextlib.suppress(ValueError):  # a run from before that attribute may not have it
+            yield name, getattr(value, name)
+
+
 def contents(value, name="result"):
     """All that a user can read off a value, by its path. An array is summed up in three numbers."""
+    if hasattr(value, "to_csv"):
+        return {name: value.round(4).to_csv()}
     if sparse.issparse(value):
         value = value.toarray()
     if isinstance(value, np.ndarray | float):
@@ -43,7 +51,7 @@ def contents(value, name="result"):
     elif isinstance(value, list | tuple):
         parts = enumerate(value)
     else:
-        parts = [(key, getattr(value, key)) for key in public_members(value)]
+        parts = list(readable(value))
     if isinstance(value, rv.LineRisk):
         parts.append(("return_period", value.return_period([1.0, 1.1])))
     found = {}

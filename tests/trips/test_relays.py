@@ -122,7 +122,7 @@ def test_a_larger_overload_trips_sooner(height, dt):
 def test_nothing_is_at_risk_until_the_reading_has_fallen_back():
     """It is beyond its limit long after p is at zero, and that is one trip."""
     run = rv.replay(FEEDER, plateaus(3, 600), [1, 0], trip_at=1, relay_time=200)
-    waiting = 600 - 200 * np.log(3 / 2.5) + 200 * np.log(3 * (1 - np.exp(-3)) / 0.3)
+    waiting = 600 - 200 * np.log(3 / 2.5) + 200 * np.log(3 * (1 - np.exp(-3)) / 0.5)
     assert run.count == 5
     assert run.exposure == pytest.approx(5 * (5200 - waiting), abs=10)
 

@@ -132,7 +132,7 @@ class Runner:
         TIME_LIMIT.reset(self._outer_limit)
         self._bar.close()
         if self.own:
-            self.pool.shutdown()
+            self.pool.shutdown(cancel_futures=True)
 
     @cached_property
     def _bar(self) -> tqdm:

@@ -56,14 +56,23 @@ def _record(
 
 @compiled
 def drive(
-    matrices: StepMatrices, packs: Lanes, events: Events, decay: float, kicks: Floats, clock: int
+    matrices: StepMatrices,
+    packs: Lanes,
+    events: Events,
+    decay: float,
+    kicks: Floats,
+    clock: int,
+    steps: int,
 ) -> None:
-    """Advance in place from the step `clock`, by `kicks` of shape (step, source, pack, lane)."""
+    """Advance in place by `steps`, from the step `clock`.
+
+    `kicks` has the shape (step, source, pack, lane). If it is too short, its last step is repeated.
+    """
     for pack in range(len(packs.angle)):
         angle, change, p = packs.angle[pack], packs.change[pack], packs.fluctuation[pack]
         kept, highest = packs.kept[pack], packs.highest[pack]
         lanes = Lanes(angle, change, p, kept, highest, packs.sine, packs.solved, packs.beyond)
-        for step in range(len(kicks)):
+        for step in range(steps):
             widest = sines(matrices, lanes, False)
             if any_above(maximum(beyond_limits(matrices.relays, lanes), widest), 0.0):
                 splits = any_above(widest, 0.0)
@@ -73,8 +82,9 @@ def drive(
             note_highest(matrices.relays, lanes)
             remember(matrices.relays, lanes)
             move(matrices, matrices.balance, lanes)
+            kick = kicks[min(step, len(kicks) - 1)]
             for source in range(len(p)):
-                store(p, source, decay * load(p, source) + load(kicks[step, source], pack))
+                store(p, source, decay * load(p, source) + load(kick[source], pack))
             settle(matrices, matrices.balance, lanes)
 
 

@@ -1,40 +1,14 @@
-"""Excursions: the first passages of a series from zero to a level, and the error of their count."""
+"""Excursions, by which all events of a record are counted, and the error of such a count.
+
+An *excursion* lasts from one *calm* row, at which a quantity is back at its plan, up to the next.
+It counts at most once for any level, so that one gust is one event however often it crosses.
+"""
 
 import math
 
 import numpy as np
 
 from rarevents._base import Floats, Ints
-
-
-class Excursions:
-    """The rises of `values` from zero. `joined` tells whether the next row follows without a gap.
-
-    As in `replay`, an excursion counts when it first reaches the level, and the time until it is
-    back at zero is not at risk. So the rows at risk per excursion estimate a first-passage time.
-    """
-
-    def __init__(self, values: Floats, joined: np.ndarray) -> None:
-        # `peak` is the highest value since the last zero. Each excursion is lifted above all
-        # earlier ones by an offset, so that one running maximum serves for all of them.
-        above = values.clip(min=0)
-        offset = np.cumsum(values <= 0) * (above.max() + 1)
-        peak = np.maximum.accumulate(above + offset) - offset
-        # The peak before and after each step. A step across a gap is never at risk.
-        self._before = np.where(joined[:-1], peak[:-1], np.inf)
-        self._after = np.maximum(self._before, peak[1:])
-
-    def tally(self, levels: Floats) -> tuple[Ints, Ints]:
-        """For each level, the number of excursions and the number of rows at risk."""
-        at_risk = np.searchsorted(np.sort(self._before), levels)
-        still_below = np.searchsorted(np.sort(self._after), levels)
-        return at_risk - still_below, at_risk
-
-    def error(self, level: float) -> float:
-        """The relative standard error of the number of excursions to this level."""
-        at_risk = self._before < level
-        passages = np.flatnonzero(at_risk & (self._after >= level))
-        return relative_error(passages, at_risk)
 
 
 def relative_error(rows: Ints, at_risk: np.ndarray) -> float:

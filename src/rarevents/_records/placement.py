@@ -1,9 +1,10 @@
-"""Which measured series feed which nodes of a grid."""
+"""Which measured values feed which nodes of a grid, and when each was measured."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from rarevents._base import Floats, check
@@ -11,109 +12,116 @@ from rarevents._paper.model import Grid
 
 from .series import Series
 
-Placement = Series | Sequence[Series | None] | Mapping[Any, Series | Sequence[Series]]
-Scale = ArrayLike | Mapping[Any, float]
+Placement: TypeAlias = Series | Sequence[Any] | Mapping[Any, Any] | pd.DataFrame
+Scale: TypeAlias = ArrayLike | Mapping[Any, float] | pd.Series | None
 
 
 class Site(NamedTuple):
     """One series at one node."""
 
-    series: Series
     node: int
-    scale: float  # the per-unit power for one unit of the data
     name: str  # for messages
+    values: Floats  # per unit
+    seconds: Floats  # the time stamp of each; since 1970 in UTC, if it has a date
+    interval: float
+    source: Series | pd.Series
 
 
 def placed(grid: Grid, series: Placement, scale: Scale) -> list[Site]:
-    """The sites that fluctuate, in the order of their nodes."""
-    if isinstance(series, Mapping):
-        at_nodes = _by_label(grid, series)
-    elif isinstance(series, Series):
-        at_nodes = {node: [series] for node in range(len(grid.power))}
-    else:
-        at_nodes = _by_position(grid, series)
-    need_a_scale = [] if isinstance(series, Series) else list(at_nodes)
-    scales = _scales(grid, scale, need_a_scale)
-    # One scale for all nodes is fine with None in the list. Separate scales must agree with it.
-    if isinstance(series, list | tuple) and np.ptp(scales) > 0:
-        for node in np.flatnonzero(scales).tolist():
-            if node not in at_nodes:
-                raise ValueError(f"series[{node}] is None, but its scale is not 0")
-
+    """The sites with a scale other than 0, in the order of their nodes."""
+    entries = list(_entries(grid, series))
+    if not entries:
+        raise ValueError("series holds no series; give one for at least one bus label")
+    scales = _scales(grid, scale, series, {node for node, _ in entries})
     sites = []
-    for node in sorted(at_nodes):
-        if scales[node] == 0:
+    for node, entry in sorted(entries, key=lambda pair: pair[0]):
+        if not scales[node]:
             continue
-        bus = f"bus {grid.labels[node]}"
-        for each in at_nodes[node]:
-            name = f"{each.name!r} at {bus}" if each.name else f"the series at {bus}"
-            sites.append(Site(each, node, scales[node], name))
+        name = f"the series at bus {grid.labels[node]}"
+        if isinstance(entry, Series):
+            name = f"{entry.name!r} at bus {grid.labels[node]}" if entry.name else name
+            values, seconds = entry.values, (entry._origin or 0) + entry.time
+            interval = entry.interval
+        else:
+            rows, seconds, interval = timed_rows("series", entry.to_frame())
+            values = rows[:, 0]
+        sites.append(Site(node, name, scales[node] * values, seconds, interval, entry))
     if not sites:
         raise ValueError("scale is zero at every node with a series; at least one must be noisy")
-    fluctuating = [site for site in sites if np.ptp(site.series.values) > 0]
-    if not fluctuating:
-        raise ValueError("series never changes, so there is no fluctuation to replay")
-    return fluctuating
+    return sites
 
 
-def _by_position(grid: Grid, series: Any) -> dict[int, list[Series]]:
-    """The series at each node, from a list with an entry for every node."""
-    size = len(grid.power)
-    if not isinstance(series, list | tuple) or len(series) != size:
+def timed_rows(argument: str, table: pd.DataFrame) -> tuple[Floats, Floats, float]:
+    """The complete rows of a table in order of time, their seconds, and its usual interval."""
+    if not isinstance(table.index, pd.DatetimeIndex):
         raise ValueError(
-            f"series must come from read_series, or be a list of such with an entry for each of "
-            f"the {size} nodes (None: no noise), or a dictionary of such by bus label"
+            f"{argument} has no times: its index is a {type(table.index).__name__}. Make its times "
+            'the index, as in table.set_index(pd.to_datetime(table.pop("time")))'
         )
-    given = {node: entry for node, entry in enumerate(series) if entry is not None}
-    return {node: _listed(node, entry) for node, entry in given.items()}
+    table = table[table.index.notna()].sort_index()
+    if table.index.has_duplicates:
+        raise ValueError(
+            f"{argument} has two rows at {table.index[table.index.duplicated()][0]}; if the clocks "
+            "were set back then, give the index its time zone"
+        )
+    try:
+        rows = table.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must hold only numbers: {error}") from None
+    complete = np.isfinite(rows).all(axis=1)
+    if complete.sum() < 2:
+        buses = check.listing(table.columns[~np.isfinite(rows).all(axis=0)]) or "any"
+        raise ValueError(f"{argument} has fewer than two times with a value at bus {buses}")
+    seconds = table.index.as_unit("us").asi8 / 1e6
+    interval = round(float(np.quantile(np.diff(seconds), 0.5, method="lower")), 5)
+    return rows[complete], seconds[complete], interval
 
 
-def _by_label(grid: Grid, series: Mapping[Any, Any]) -> dict[int, list[Series]]:
-    """The series at each node, from a dictionary by bus label."""
-    at_nodes: dict[int, list[Series]] = {}
-    for label, entry in series.items():
-        node = _node_of("series", grid, label)
-        if entry is not None:
-            at_nodes.setdefault(node, []).extend(_listed(label, entry))
-    if not any(at_nodes.values()):
-        raise ValueError("series holds no series; give one for at least one bus label")
-    return at_nodes
+def per_unit_of_mw(grid: Grid) -> float:
+    if grid.base is None:
+        raise ValueError(
+            "the grid has no base, so MW cannot be converted; give one with "
+            "grid.replace(base=100), or give scale as one number"
+        )
+    return 1 / grid.base
 
 
-def _listed(key: Any, entry: Any) -> list[Series]:
-    """One series or several, as a checked list."""
-    entries = list(entry) if isinstance(entry, list | tuple) else [entry]
-    for each in entries:
-        if not isinstance(each, Series):
-            raise ValueError(
-                f"series[{key!r}] must come from read_series or read_sites, or be a list of such, "
-                f"but has type {type(each).__name__}"
-            )
-    return entries
+def _entries(grid: Grid, series: Any) -> Iterator[tuple[int, Series | pd.Series]]:
+    """Each series, with its node."""
+    size = len(grid.power)
+    if isinstance(series, Mapping | pd.DataFrame):
+        given = [(grid._node(key, "series has the key"), key, each) for key, each in series.items()]
+    elif isinstance(series, Series):
+        given = [(node, node, series) for node in range(size)]
+    elif isinstance(series, list | tuple) and len(series) == size:
+        given = [(node, node, each) for node, each in enumerate(series)]
+    else:
+        raise ValueError(
+            "series must come from read_series, or be a DataFrame or a dictionary by bus label, or "
+            f"a list with an entry for each of the {size} nodes (None: no noise)"
+        )
+    for node, key, entry in given:
+        for each in entry if isinstance(entry, list | tuple) else [entry]:
+            if isinstance(each, Series | pd.Series):
+                yield node, each
+            elif each is not None:
+                raise ValueError(
+                    f"series[{key!r}] must come from read_series or read_sites, or be a pandas "
+                    f"Series or a list of such, but has type {type(each).__name__}"
+                )
 
 
-def _scales(grid: Grid, scale: Scale, needed: list[int]) -> Floats:
-    """A scale for each node. A dictionary must have an entry for each of the `needed` nodes."""
-    if not isinstance(scale, Mapping):
-        return check.vector("scale", scale, len(grid.power))
-    given = {}
-    for label, value in scale.items():
-        node = _node_of("scale", grid, label)
-        given[node] = check.number(f"scale[{label!r}]", value)
-    lacking = [grid.labels[node] for node in needed if node not in given]
-    if lacking:
-        raise ValueError(f"scale has no entry for bus {check.listing(lacking)}, which has a series")
-    return np.array([given.get(node, 0.0) for node in range(len(grid.power))])
-
-
-def _node_of(argument: str, grid: Grid, label: Any) -> int:
-    """The position of a bus. Labels are also compared as text, so that "317" finds bus 317."""
-    names = [str(each) for each in grid.labels]
-    if label in grid.labels:
-        return grid.labels.index(label)
-    if str(label) in names:
-        return names.index(str(label))
-    raise ValueError(
-        f"{argument} has the key {label!r}, which is no bus of the grid; its keys must be among "
-        f"grid.labels: {check.listing(names)}"
-    )
+def _scales(grid: Grid, scale: Any, series: Placement, nodes: set[int]) -> Floats:
+    """A scale for each node. Scales by label or by position must agree with the series' `nodes`."""
+    if scale is None:
+        scale = per_unit_of_mw(grid)
+    scales = check.vector("scale", grid._in_order(scale), len(grid.power))
+    if grid._is_by_label(scale) and not isinstance(series, Series):
+        lacking = nodes - {grid._node(label, "scale has the key") for label in dict(scale)}
+        if lacking:
+            buses = check.listing(grid.labels[node] for node in sorted(lacking))
+            raise ValueError(f"scale has no entry for bus {buses}, which has a series")
+    stray = sorted(set(np.flatnonzero(scales).tolist()) - nodes)
+    if isinstance(series, list | tuple) and np.ptp(scales) > 0 and stray:
+        raise ValueError(f"series[{stray[0]}] is None, but its scale is not 0")
+    return scales

@@ -42,11 +42,12 @@ class Series:
     _slots: Ints  # for each value, the intervals since the first row; a step above 1 is a gap
     _clock: Floats | None  # for each value, the seconds on the file's clock
     _origin: float | None = None  # the time of the first row, in seconds
+    _lag: Floats | None = None  # for each value, the seconds from its slot to its time stamp
 
     @property
     def time(self) -> Floats:
         """For each value, the seconds since the first row."""
-        return self._slots * self.interval
+        return self._slots * self.interval + (0 if self._lag is None else self._lag)
 
     def increments(self, lag: float | None = None) -> Floats:
         """Compute the changes of the values over `lag` seconds. None of them spans a gap.
@@ -79,6 +80,7 @@ class Series:
             report=(*self.report, f"only the hours from {start:g} to {end:g} are kept"),
             _slots=self._slots[keep],
             _clock=self._clock[keep],
+            _lag=None if self._lag is None else self._lag[keep],
         )
 
     def detrended(self, window: float) -> "Series":

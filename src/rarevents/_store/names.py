@@ -157,7 +157,8 @@ def fingerprint(
     """The arguments as JSON data, without these fields.
 
     The ratings of a system with `trip_at` always count. Reports never do, so that they can be
-    reworded. Arguments that are None are left out, so that a function can get a new option.
+    reworded, nor does a series' lag, which older runs lack and its slots betray. Arguments that are
+    None are left out, so that a function can get a new option.
     """
     arrays: Arrays = {}
 
@@ -184,5 +185,5 @@ def fingerprint(
         return {"type": data["type"], "fields": fields}
 
     given = {name: value for name, value in arguments.items() if value is not None}
-    reports = {("Series", "report"), ("Calibration", "report")}
-    return plain(encode(given, arrays), ignored | reports)
+    never = {("Series", "report"), ("Calibration", "report"), ("Series", "_lag")}
+    return plain(encode(given, arrays), ignored | never)

@@ -21,7 +21,8 @@ from rarevents._records.calibration.calibrate import Bootstrap, Calibration, Lag
 from rarevents._records.calibration.levels import LevelCheck
 from rarevents._records.calibration.validated_range import ValidatedRange
 from rarevents._records.replay.replay import Replay
-from rarevents._records.risk.results import LineRisk, TripRisk
+from rarevents._records.risk.peaks import Peaks
+from rarevents._records.risk.results import LineRecord, LineRisk, TripRisk
 from rarevents._records.risk.tails import Periods, Tail
 from rarevents._records.series import Series
 from rarevents._trips.cascade import Cascade
@@ -54,18 +55,23 @@ STORED: dict[str, tuple[type, str]] = {
         "mean stderr effective_samples method dt seed simulated seconds lines shares tripped "
         "scheme",
     ),
-    "Series": (Series, "values interval name start missing report _slots _clock _origin"),
+    "Series": (Series, "values interval name start missing report _slots _clock _origin _lag"),
     "Calibration": (Calibration, "sigma correlation_time noise lag series report _validated _span"),
     "Support": (ValidatedRange, "deviation low high span"),
     "Bootstrap": (Bootstrap, "estimate low high replicates"),
     "LagCheck": (LagCheck, "lag variance model_variance kurtosis model_kurtosis"),
     "LevelCheck": (LevelCheck, "level deviation count time stderr model_time most_expected"),
-    "Replay": (Replay, "mean stderr times lines exposure dt seconds tripped scheme"),
-    "TripRisk": (TripRisk, "mean low high count exposure reach by_line seconds _block"),
+    "Replay": (Replay, "mean stderr times lines exposure dt seconds tripped scheme _notes"),
+    "TripRisk": (
+        TripRisk,
+        "mean low high count exposure reach by_line seconds _block _records _zone _notes",
+    ),
     "LineRisk": (
         LineRisk,
         "line name mean low high count fluctuation sites shares at_rest trip_at _tail _drivers",
     ),
     "Tail": (Tail, "heights blocks exposure all_peaks seed"),
+    "Peaks": (Peaks, "loading rise blocks exposure all_peaks seed"),
+    "LineRecord": (LineRecord, "buses overloads hours peak times peaks"),
     "Periods": (Periods, "mean low high"),
 }

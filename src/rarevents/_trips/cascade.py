@@ -106,7 +106,8 @@ def cascade(
     grid, trip_at, relay_time = grid_and_relays("system", system, trip_at, relay_time)
     system = System(grid, 1.0, trip_at=trip_at, relay_time=relay_time)  # its noise is not used
     network = grid._network
-    p = check.vector("fluctuation", 0 if fluctuation is None else fluctuation, len(grid.power))
+    p = 0 if fluctuation is None else grid._in_order(fluctuation)
+    p = check.vector("fluctuation", p, len(grid.power))
     duration = check.positive("duration", duration)
     opened = [Opening(0.0, _line_between(system, line), True)]
     state = _in_balance(system, p)

@@ -43,7 +43,9 @@ class Rounds:
 
     def _compile(self, setup: Setup) -> None:
         no_kicks = np.zeros((0, len(setup.sigma), 1, LANES))
-        self._runner.compile(drive, setup.matrices, *at_rest(setup.matrices, 1), 1.0, no_kicks, 0)
+        self._runner.compile(
+            drive, setup.matrices, *at_rest(setup.matrices, 1), 1.0, no_kicks, 0, 0
+        )
         self._runner.compile(normals, np.random.default_rng(0), (0,))
 
     def _outlook(self, setup: Setup, bundles: list[Windows]) -> Outlook:

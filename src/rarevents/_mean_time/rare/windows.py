@@ -118,7 +118,8 @@ def advance(setup: Setup, windows: Windows) -> Windows:
         now = fading[clock : clock + len(kicks)]
         if len(now):
             kicks[: len(now)] += now[:, None, None] * start
-        drive(matrices, lanes, events, decay, kicks.reshape(*kicks.shape[:2], -1, LANES), clock)
+        kicks = kicks.reshape(*kicks.shape[:2], -1, LANES)
+        drive(matrices, lanes, events, decay, kicks, clock, len(kicks))
 
     if done < len(timing.blocks):
         return Windows(windows.key, windows.counts, done, start, sums, (lanes, events))

@@ -1,6 +1,6 @@
 """A power grid: the parameters of the swing equations, and its operating point."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -91,11 +91,17 @@ class Grid(check.WriteOnce):
         notes: Iterable[str] = (),
         base: float | None = None,
     ) -> None:
-        power = check.vector("power", power)
-        size = len(power)
+        if isinstance(labels, Iterable) and hasattr(power, "items"):  # it may omit some buses
+            labels = list(labels)
+            size = len(labels)
+        else:
+            size = len(check.vector("power", power))
         if size < 2:
             raise ValueError(f"power must list at least two nodes, but lists {size}")
         self.labels = _checked_labels(labels, size)
+        if labels is not None:
+            power, inertia, damping = (self._in_order(each) for each in (power, inertia, damping))
+        power = check.vector("power", power, size)
         self.inertia = check.non_negative("inertia", inertia, size)
         self.damping = check.non_negative("damping", damping, size)
         if not self.damping.any():
@@ -260,6 +266,23 @@ class Grid(check.WriteOnce):
             f"{argument} {label!r}, which is no bus of the grid; it must be among grid.labels: "
             + check.listing(self.labels)
         )
+
+    def _in_order(self, values: Any) -> Any:
+        """A dictionary or a pandas Series by bus label as a list by node, with 0 for the others."""
+        if not self._is_by_label(values):
+            return values
+        by_node = {
+            self._node(label, "a value is given for"): each for label, each in values.items()
+        }
+        return [by_node.get(node, 0.0) for node in range(len(self.labels))]
+
+    def _is_by_label(self, values: Any) -> bool:
+        """A pandas Series is a plain list if its index names no bus, or merely counts the nodes."""
+        if isinstance(values, Mapping) or not hasattr(values, "items"):
+            return isinstance(values, Mapping)
+        known = [str(label) in self._positions for label in values.index]
+        counts = list(values.index) == list(range(len(self.labels)))
+        return all(known) or len(known) != len(self.labels) or (any(known) and not counts)
 
     @cached_property
     def _positions(self) -> dict[Any, int]:

@@ -71,7 +71,7 @@ class System(check.WriteOnce):
         check.instance("grid", grid, Grid)
         size = len(grid.power)
         self.grid = grid
-        self.sigma = check.non_negative("sigma", sigma, size)
+        self.sigma = check.non_negative("sigma", grid._in_order(sigma), size)
         if not self.sigma.any():
             raise ValueError("sigma is zero at every node; at least one node must be noisy")
         self.noise = tuple(noise) if isinstance(noise, Iterable) else (noise,) * size

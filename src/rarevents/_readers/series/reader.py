@@ -215,6 +215,7 @@ def series_of(line: Timeline, name: str, options: Options) -> tuple[Series, list
         _slots=kept.slots,
         _clock=kept.clock,
         _origin=kept.origin,
+        _lag=kept.lag,
     )
     return series, doubts
 

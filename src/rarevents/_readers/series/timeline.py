@@ -36,10 +36,12 @@ class Timeline(NamedTuple):
     coarse: bool = False  # the stamps do not tell each row's time
     origin: float | None = None  # the first row's time in seconds, in UTC if there is an offset
     conflicts: int = 0  # times whose rows disagree
+    lag: Floats | None = None  # the seconds by which each stamp lies after its slot, if far
 
     def only(self, kept: np.ndarray) -> "Timeline":
         clock = None if self.clock is None else self.clock[kept]
-        return self._replace(values=self.values[kept], slots=self.slots[kept], clock=clock)
+        lag = None if self.lag is None else self.lag[kept]
+        return self._replace(values=self.values[kept], slots=self.slots[kept], clock=clock, lag=lag)
 
     def adjacent(self) -> np.ndarray:
         """For each step from one value to the next, whether it spans no gap."""
@@ -90,6 +92,10 @@ def _stamped(readings: _Readings, interval: float | None, unit_known: bool) -> T
     slots = np.append(0, np.cumsum(_whole_steps(np.diff(readings.seconds) / step)))
     interval = _checked_interval(step, interval, unit_known)
     line = Timeline(readings.values, slots, interval, readings.clock)
+    # An uneven step counts as a gap, which moves all later slots away from their stamps.
+    lag = ((readings.seconds - readings.seconds[0]) / step - slots) * interval
+    if np.abs(lag).max() > _JITTER * interval:
+        line = line._replace(lag=lag)
     return line._replace(notes=readings.notes, conflicts=readings.conflicts)
 
 

@@ -142,7 +142,7 @@ class Calibration:
             range is found again, for the record as such a relay reads it.
         """
         check.instance("grid", grid, Grid)
-        scale = check.vector("scale", scale, len(grid.power))
+        scale = check.vector("scale", grid._in_order(scale), len(grid.power))
         mirrored = -self.noise
         noises = [mirrored if each < 0 else self.noise for each in scale]
         sigma = self.sigma * np.abs(scale)

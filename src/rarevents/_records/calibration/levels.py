@@ -10,7 +10,7 @@ from scipy.special import pdtrc
 from rarevents._base import Floats, Ints, format_time
 from rarevents._paper.fitting.cumulants import increment_factor
 from rarevents._paper.model import Noise
-from rarevents._records.excursions import Excursions
+from rarevents._records.excursions import relative_error
 from rarevents._records.series import Series, as_read
 
 # The levels that are checked by default, in standard deviations
@@ -165,8 +165,8 @@ class _BothSides:
     """The excursions of a series below zero and above it. Levels carry a sign here."""
 
     def __init__(self, values: Floats, joined: np.ndarray) -> None:
-        self._down = Excursions(-values, joined)
-        self._up = Excursions(values, joined)
+        self._down = _Rises(-values, joined)
+        self._up = _Rises(values, joined)
 
     def times(self, levels: Floats, step: float) -> tuple[Ints, Floats]:
         """For each level, the number of excursions and the seconds at risk per excursion."""
@@ -284,3 +284,33 @@ def _rescaled(model: Process, amplitude: float, time_factor: float) -> Process:
         noise.fit = replace(fit, interval=fit.interval * time_factor)
     sigma = model.sigma * amplitude / time_factor**0.5
     return Process(sigma, model.correlation_time * time_factor, noise)
+
+
+class _Rises:
+    """The rises of `values` from zero. `joined` tells whether the next row follows without a gap.
+
+    As in `replay`, an excursion counts when it first reaches the level, and the time until it is
+    back at zero is not at risk. So the rows at risk per excursion estimate a first-passage time.
+    """
+
+    def __init__(self, values: Floats, joined: np.ndarray) -> None:
+        # `peak` is the highest value since the last zero. Each excursion is lifted above all
+        # earlier ones by an offset, so that one running maximum serves for all of them.
+        above = values.clip(min=0)
+        offset = np.cumsum(values <= 0) * (above.max() + 1)
+        peak = np.maximum.accumulate(above + offset) - offset
+        # The peak before and after each step. A step across a gap is never at risk.
+        self._before = np.where(joined[:-1], peak[:-1], np.inf)
+        self._after = np.maximum(self._before, peak[1:])
+
+    def tally(self, levels: Floats) -> tuple[Ints, Ints]:
+        """For each level, the number of excursions and the number of rows at risk."""
+        at_risk = np.searchsorted(np.sort(self._before), levels)
+        still_below = np.searchsorted(np.sort(self._after), levels)
+        return at_risk - still_below, at_risk
+
+    def error(self, level: float) -> float:
+        """The relative standard error of the number of excursions to this level."""
+        at_risk = self._before < level
+        passages = np.flatnonzero(at_risk & (self._after >= level))
+        return relative_error(passages, at_risk)

@@ -10,14 +10,14 @@ Before the first row of an unbroken stretch of the record, that row's value is h
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rarevents._base import Floats, Ints
-from rarevents._base.runner import Outlook, Runner, sliced
+from rarevents._base.runner import Outlook, Runner, cores, sliced
 from rarevents._mean_time.driven_kernel import Events, at_rest, drive
 from rarevents._paper.simulation.kernel.simd import LANES
 from rarevents._paper.simulation.kernel.stepping import Lanes, StepMatrices, copied
@@ -29,14 +29,13 @@ class Passage(NamedTuple):
     row: float  # of the record, with the share of the way to the next
     counts: bool  # or else the grid was lost before the record resumed
     event: int  # as the kernel numbers them
-    fluctuation: Floats
 
 
 class Playback(NamedTuple):
     """What all pieces share."""
 
     matrices: StepMatrices
-    values: Floats  # p, by (row, source)
+    forcing: Callable[[Ints], Floats]  # from rows of the record to the added power: (source, row)
     steps: int  # in a row
     lead: int  # rows
     readings: bool  # whether the highest reading of each relay in each row is wanted
@@ -58,7 +57,7 @@ class _Bundle(NamedTuple):
     step: int = 0  # and how many steps of the next
     state: tuple[Lanes, Events] | None = None
     passages: tuple[Passage, ...] = ()
-    rises: tuple[tuple[Ints, Floats], ...] = ()  # rows of the record, and their `_rise`
+    excesses: tuple[tuple[Ints, Floats], ...] = ()  # rows of the record, and their `_excess`
 
     @property
     def finished(self) -> bool:
@@ -66,26 +65,26 @@ class _Bundle(NamedTuple):
 
 
 def play(playback: Playback, joined: np.ndarray, runner: Runner) -> tuple[list[Passage], Floats]:
-    """Every passage of a limit, in order of time, and the `_rise` of each relay in each row.
+    """Every passage of a limit, in order of time, and the `_excess` by (relay, row).
 
     `joined` marks the rows after which the next one follows without a gap.
     """
     matrices = playback.matrices
     lanes, events = at_rest(matrices, 1, playback.readings)
-    no_steps = np.zeros((0, playback.values.shape[1], 1, LANES))
-    runner.compile(drive, matrices, lanes, events, 0.0, no_steps, 0)
-    rises = np.zeros((len(joined), lanes.highest.shape[1]), np.float16)
+    no_steps = np.zeros((0, lanes.fluctuation.shape[1], 1, LANES))
+    runner.compile(drive, matrices, lanes, events, 0.0, no_steps, 0, 0)
+    excesses = np.full((lanes.highest.shape[1], len(joined)), -1, np.float16)
 
     def collect(bundle: _Bundle) -> _Bundle:
-        for rows, rise in bundle.rises:
-            rises[rows] = rise
-        return bundle._replace(rises=())
+        for rows, excess in bundle.excesses:
+            excesses[:, rows] = excess.T
+        return bundle._replace(excesses=())
 
     work = partial(_advanced, playback)
     outlook = partial(_outlook, playback.steps)
     bundles = runner.finish(work, _cut(playback, joined), outlook, collect)
     passages = [passage for bundle in bundles for passage in bundle.passages]
-    return sorted(passages, key=lambda passage: passage.row), rises
+    return sorted(passages, key=lambda passage: passage.row), excesses
 
 
 def _cut(playback: Playback, joined: np.ndarray) -> list[_Bundle]:
@@ -96,11 +95,9 @@ def _cut(playback: Playback, joined: np.ndarray) -> list[_Bundle]:
     pieces = np.array(
         [(first, start, last) for first, last in stretches for start in range(first, last, length)]
     )
-    # One call of the kernel takes few enough values of p to stay in the cache, and no more steps of
-    # a line than are worth a thread.
-    by_cache = 2**15 // (playback.steps_at_once * playback.values.shape[1])
-    by_work = 2**16 // (playback.steps_at_once * len(playback.matrices.ends))
-    size = LANES * max(1, min(by_cache, by_work) // LANES)
+    # One call of the kernel takes enough steps of a line to be worth a thread, if all have one.
+    packs = 2**19 // (playback.steps_at_once * len(playback.matrices.ends) * LANES)
+    size = LANES * max(1, min(packs, math.ceil(len(pieces) / (cores() * LANES))))
     bundles = []
     for part in np.split(pieces, range(size, len(pieces), size)):
         first, start, last = part.T
@@ -118,20 +115,21 @@ def _advanced(playback: Playback, bundle: _Bundle) -> _Bundle:
         copied, bundle.state or at_rest(playback.matrices, packs, playback.readings)
     )
     row, step = bundle.row, bundle.step
-    passages, rises = list(bundle.passages), list(bundle.rises)
+    passages, excesses = list(bundle.passages), list(bundle.excesses)
 
     def fluctuation(row: int) -> Floats:
+        """By (source, pack, lane)."""
         fade = np.sin(np.pi * min(row / playback.lead, 0.5)) ** 2
-        return fade * playback.values[np.clip(start - playback.lead + row, first, last)].T
+        rows = np.clip(start - playback.lead + row, first, last)
+        return fade * playback.forcing(rows).reshape(-1, packs, LANES)
 
+    before, after = fluctuation(row), fluctuation(row + 1)
     for _ in sliced(itertools.count()):
-        # p changes linearly over a row. With a decay of 0, each kick is the new p itself.
+        # p changes linearly over a row: it does not decay, and gets the same kick in each step.
         end = min(step + playback.steps_at_once, playback.steps)
-        shares = np.arange(step + 1, end + 1)[:, None, None] / playback.steps
-        before, after = fluctuation(row), fluctuation(row + 1)
-        course = np.ascontiguousarray(before + shares * (after - before))
-        kicks = course.reshape(len(shares), -1, packs, LANES)
-        drive(playback.matrices, lanes, events, 0.0, kicks, step)
+        kick = np.ascontiguousarray((after - before) / playback.steps)
+        lanes.fluctuation[:] = (before + step * kick).swapaxes(0, 1)
+        drive(playback.matrices, lanes, events, 1.0, kick[None], step, end - step)
         step = end % playback.steps
         if step:
             continue
@@ -141,37 +139,34 @@ def _advanced(playback: Playback, bundle: _Bundle) -> _Bundle:
         if playback.readings and own_row >= 0:
             playing = np.flatnonzero(bundle.start + own_row < bundle.last)
             highest = lanes.highest[playing // LANES, :, playing % LANES]
-            rises.append((bundle.start[playing] + own_row, _rise(playback.matrices, highest)))
+            excesses.append((bundle.start[playing] + own_row, _excess(playback.matrices, highest)))
         events.step[:] = -1
         lanes.highest[:] = 0
         row += 1
+        before, after = after, fluctuation(row + 1)
         if row == bundle.rows:
             break
     state = (lanes, events) if row < bundle.rows else None
     return bundle._replace(
-        row=row, step=step, state=state, passages=tuple(passages), rises=tuple(rises)
+        row=row, step=step, state=state, passages=tuple(passages), excesses=tuple(excesses)
     )
 
 
 def _passages(bundle: _Bundle, own_row: int, events: Events, steps: int) -> Iterator[Passage]:
     """Those of the row that has just been played."""
     for k in np.flatnonzero(events.step[: len(bundle.start)] >= 0):
-        p = events.fluctuation[k].copy()
         if 0 <= own_row < bundle.last[k] - bundle.start[k]:
             rows_since_start = own_row + events.step[k] / steps
-            yield Passage(bundle.start[k] + rows_since_start, True, events.event[k], p)
+            yield Passage(bundle.start[k] + rows_since_start, True, events.event[k])
         # An event in a lead is the previous piece's. After a gap there is no such piece.
         elif own_row < 0 and bundle.start[k] == bundle.first[k]:
-            yield Passage(bundle.start[k], False, events.event[k], p)
+            yield Passage(bundle.start[k], False, events.event[k])
 
 
-def _rise(matrices: StepMatrices, readings: Floats) -> Floats:
-    """The readings on a scale on which they are 0 at rest, and 1 at the limit."""
-    relays = matrices.relays
-    assert relays is not None
-    rise = (readings - relays.steady) / (relays.limit - relays.steady)
-    # Three digits are enough for a tail, and a large grid needs the room.
-    return rise.clip(-6e4, 6e4).astype(np.float16)
+def _excess(matrices: StepMatrices, readings: Floats) -> Floats:
+    """The readings over their limits, less 1. Three digits of that will do, and save room."""
+    assert matrices.relays is not None
+    return (readings / matrices.relays.limit - 1).clip(max=6e4).astype(np.float16)
 
 
 def _outlook(steps: int, bundles: list[_Bundle]) -> Outlook:

@@ -5,18 +5,23 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from rarevents._base import DataWarning, Floats, Ints, check, format_time, warn
 from rarevents._base.runner import Runner
 from rarevents._paper.model import Grid, System
-from rarevents._paper.reductions.sensitivity import Sensitivity
 from rarevents._records.excursions import relative_error, relative_error_of_copies
-from rarevents._records.forcing import Forcing
+from rarevents._records.flows import Flows
 from rarevents._records.placement import Placement, Scale
-from rarevents._trips.protection import describe_step, line_of, share_of_trips, tripped
+from rarevents._records.record import Record
+from rarevents._trips.protection import (
+    describe_step,
+    grid_and_relays,
+    line_of,
+    share_of_trips,
+)
 
-from .events import Replayer, prepared
-from .pieces import Passage
+from .events import Replayer
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,7 @@ class Replay:
     seconds: float
     tripped: np.ndarray | None = None
     scheme: str | None = None
+    _notes: list[str] | None = None
 
     @property
     def count(self) -> int:
@@ -65,40 +71,46 @@ class Replay:
         kind = check.plural("split" if self.tripped is None else "event", self.count)
         step = f", {describe_step(self.scheme, self.dt)}" if self.scheme == "balanced" else ""
         record = f"{self.count:,} {kind} in {format_time(self.exposure)}{step}"
-        return f"Mean time {mean} ({record}){share_of_trips(self.tripped)}"
+        head = f"Mean time {mean} ({record}){share_of_trips(self.tripped)}"
+        return "\n  ".join([head, *(self._notes or [])])
 
 
 def replay(
     grid: Grid | System,
     series: Placement,
-    scale: Scale,
+    scale: Scale = None,
     *,
+    dispatch: pd.DataFrame | None = None,
     trip_at: float | None = None,
     relay_time: float | None = None,
     dt: float | None = None,
     time_limit: float | None = None,
     progress: bool = True,
 ) -> Replay:
-    """The mean time to a split if p is the record itself, less its mean, times `scale`.
+    """The mean time to a split or a trip if p is the record itself, times `scale`.
 
-    p is interpolated linearly between two values, and never across a gap. After a split, the run
-    waits until p is back at zero along the direction that it then had, and the relays have followed
-    it. They remember across a gap of up to a quarter of `relay_time`; after a longer one, three
-    relay times are not counted. See :doc:`/book/data`.
+    p is interpolated linearly between two values, and never across a gap. After an event, the run
+    waits until the flow on that line has been back at its plan, and its relay has followed. Relays
+    remember across a gap of up to a quarter of `relay_time`; after a longer one, three relay times
+    are not counted. See :doc:`/book/data`.
 
     Parameters
     ----------
     grid
         A `Grid`, or a `System` whose grid and relays are used.
     series
-        From `read_series`, and usually detrended, as `Calibration.series` is. One series is played
-        at each noisy node with another offset, so that they are independent; times are then those
-        of the first such node. A list with one per node (None: no noise), or a dictionary with one
-        or several per bus label, is played as measured, where all have data. Their times align
-        them, in UTC where an offset is given; without times, their first rows do.
+        A DataFrame with a time index and a column for each bus label; a dictionary with one series
+        or several for each label; or a list with one per node (None: no noise). These are aligned
+        by their time stamps, and played where all have data. A single `Series` is played at each
+        noisy node with another offset, so that they are independent.
     scale
-        The per-unit power for one unit of the data: one number, one per node with 0 where there is
-        no noise, or a dictionary by bus label. A negative one mirrors the record.
+        The per-unit power for one unit of the data. By default they are MW, on `grid.base`. It is
+        one number, or one for each node or bus label, with 0 where there is no noise. A negative
+        one mirrors the record.
+    dispatch
+        The planned net injection, as such a DataFrame. It takes the place of `grid.power`, and is
+        linear between its rows. It is in MW, unless `scale` is one number. The series are added to
+        it as they are. Without it, each series' mean is taken to be part of `grid.power`.
     trip_at, relay_time
         As for a `System`.
     dt
@@ -116,8 +128,9 @@ def replay(
     Raises
     ------
     ValueError
-        If a label is no bus, the series do not share an interval and some times, or they are too
-        short for the relays.
+        If a label is no bus; if a table has no times; if the data share no times, or the series no
+        interval; if they are too short for the relays; or if the dispatch is far out of balance
+        or has no operating point.
     TimeoutError
         At the `time_limit`.
 
@@ -139,49 +152,51 @@ def replay(
     """
     began = time.perf_counter()
     dt = None if dt is None else check.positive("dt", dt)
+    grid, trip_at, relay_time = grid_and_relays("grid", grid, trip_at, relay_time)
     with Runner(None, time_limit, progress) as runner:
-        system, record = prepared(grid, series, scale, trip_at, relay_time)
-        played = Replayer(system, record, runner).played(dt)
-    splits = [each for each in played.losses if each.counts]
-    events = np.array([each.event for each in splits], int)
-    rows = np.array([each.row for each in splits])
+        record = Record.of(grid, series, scale, dispatch)
+        replayer = Replayer(grid, record, trip_at, relay_time)
+        played = replayer.played(runner, dt)
+    events = np.array([each.event for each in played.failures], int)
+    lines = line_of(replayer.system, events)
+    rows = np.array([each.row for each in played.failures])
     exposure = record.interval * played.at_risk.sum()
     if len(rows):
         mean = exposure / len(rows)
         error = relative_error(rows.astype(int), played.at_risk)
-        stderr = mean * max(error, _error_of_copies(system, record, splits))
+        stderr = mean * max(error, _error_of_copies(replayer.flows, rows, lines))
     else:
         # One gust that the series lacks could have brought an event at each node that plays it.
-        copies = 1 if record.origin is None else record.origin.shape[1]
+        copies = 1 if record.copies is None else record.copies.shape[1]
         mean = exposure / (3 * copies)  # with no event, the rate is below 3 / exposure at 95 %
         stderr = math.inf
-        kind = "trip" if system.trip_at else "split"
+        kind = "trip" if trip_at else "split"
         message = f"no {kind} in {format_time(exposure)}, so the mean time is only a lower bound"
         message += ". Use a longer record, or extend it with trip_risk or calibrate"
         warn(DataWarning, message)
-    times = np.interp(rows, np.arange(len(record.time)), record.time)
+    times = np.interp(rows, np.arange(len(record.gap)), record.seconds - record.zero)
     if played.scheme == "balanced":  # the middle of the step, since these steps are long
-        times = np.maximum(times - played.dt / 2, record.time[0])
+        times = np.maximum(times - played.dt / 2, record.seconds[0] - record.zero)
     return Replay(
         mean=float(mean),
         stderr=float(stderr),
         times=times,
-        lines=system.grid.lines[line_of(system, events)],
+        lines=grid.lines[lines],
         exposure=float(exposure),
         dt=played.dt,
         seconds=time.perf_counter() - began,
-        tripped=tripped(system, events),
+        tripped=events >= len(grid.lines) if trip_at else None,
         scheme=played.scheme,
+        _notes=list(replayer.notes()) or None,
     )
 
 
-def _error_of_copies(system: System, record: Forcing, splits: list[Passage]) -> float:
+def _error_of_copies(flows: Flows, rows: Floats, lines: Ints) -> float:
     """The relative error if one series is played at several nodes, and else 0."""
-    if record.origin is None:
+    record = flows.record
+    if record.copies is None:
         return 0.0
-    lines, which = np.unique(line_of(system, [each.event for each in splits]), return_inverse=True)
-    shapes, _ = Sensitivity(system.grid).mode(lines)
-    causes = shapes[system.sigma > 0].T[which] * [each.fluctuation for each in splits]
+    ends = np.ceil(rows).astype(int)
+    causes = flows.factors[lines] * record.values[ends]
     causes *= np.sign(causes.sum(axis=1, keepdims=True))
-    origins = record.origin[[int(each.row) for each in splits]]
-    return relative_error_of_copies(origins, causes, len(record.time))
+    return relative_error_of_copies(record.copies[ends], causes, len(record.gap))

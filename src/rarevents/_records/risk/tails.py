@@ -7,16 +7,22 @@ Of the peaks above a threshold u, the share that also passes x is taken to be
 This is a Weibull tail. The shape c is 2 for a Gaussian tail and 1 for an exponential one, and as it
 goes to 0 the tail becomes a power law. For each c, the likeliest scale s is the mean of H over the
 peaks. So the likelihood is tried on a grid of c, for all resamples in one matrix product.
+
+A level that the record passes often needs no tail, and is simply counted.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from rarevents._base import Floats, Ints
 
 FEWEST_PEAKS = 30  # no tail is fitted to fewer
+MANY = 20  # passages of a level, from which their count is better than a fit
 _SHAPES = np.geomspace(1, 21, 80) - 1 + 1e-6  # the values of c that are tried, from near 0 to 20
 # The numbers of peaks above the thresholds, in units of the root of the number of all peaks. No one
 # threshold is right, so three are pooled, and their disagreement widens the interval.
@@ -54,50 +60,88 @@ class Tail(NamedTuple):
         The resamples are a block bootstrap, and resample 0 is the record itself. Tails with the
         same seed and blocks share their resamples.
         """
-        random = np.random.default_rng(self.seed)
-        blocks = len(self.exposure)
+        passed = self._by_block(self.heights[:, None] > levels)
         found = []
-        for factor in _KEPT:
-            # One block fewer than there are gives the right variance, also if they are few.
-            drawn = random.multinomial(blocks - 1, np.full(blocks, 1 / blocks), 300)
-            weights = np.vstack([np.ones(blocks), drawn])
-            kept = min(round(factor * math.sqrt(self.all_peaks)), len(self.heights) - 1)
-            log_counts = _log_counts(self.heights, weights[:, self.blocks], kept, levels)
+        for weights, fit in self._fits():
+            ratios = np.maximum(levels / fit.threshold, 1)
+            fitted = np.log(fit.above) - _hazard(ratios, fit.shape) / fit.scale
+            is_counted = (levels <= fit.threshold) | (passed.sum(axis=0) >= MANY)
+            counted = np.log((weights @ passed).clip(min=1e-300))
             seconds = (weights @ self.exposure).clip(min=_SMALLEST_TOTAL)
-            found.append(log_counts - np.log(seconds)[:, None])
+            found.append(np.where(is_counted, counted, fitted) - np.log(seconds)[:, None])
         return np.array(found)
+
+    def levels(self, period: float, resampled: bool = True) -> Floats:
+        """The inverse: the level that is passed once in `period`, as (threshold, resample)."""
+        if self.exposure.sum() >= MANY * period:
+            weights, *_ = _resamples(len(self.exposure), self.seed)
+            expected = weights @ self.exposure / period
+            enough = weights[:, self.blocks].cumsum(axis=1) > expected[:, None]
+            return np.where(enough[:, -1], self.heights[enough.argmax(axis=1)], np.nan)[None]
+        found = []
+        for weights, fit in self._fits(resampled):
+            expected = (weights @ self.exposure / period).clip(min=_SMALLEST_TOTAL)[:, None]
+            hazard = fit.scale * np.log(fit.above / expected).clip(min=0)
+            found.append(fit.threshold * np.exp((np.log1p(fit.shape * hazard) / fit.shape)[:, 0]))
+        return np.array(found)
+
+    def _fits(self, resampled: bool = True) -> Iterator[tuple[Floats, "_Fit"]]:
+        """For each threshold, the weight of each block in each resample, and their fits."""
+        resamples = _resamples(len(self.exposure), self.seed)[:, : None if resampled else 1]
+        for factor, weights in zip(_KEPT, resamples, strict=True):
+            kept = min(round(factor * math.sqrt(self.all_peaks)), len(self.heights) - 1)
+            threshold = self.heights[kept]
+            ratios = self.heights[:kept, None] / threshold
+            terms = np.hstack([np.ones((kept, 1)), np.log(ratios), _hazard(ratios, _SHAPES)])
+            count, logs, hazards = np.hsplit(weights @ self._by_block(terms), [1, 2])
+            count = count.clip(min=_SMALLEST_TOTAL)
+            scales = (hazards / count).clip(min=1e-12)
+            log_likelihood = _SHAPES * (logs / count) - np.log(scales)  # per peak, less a constant
+            best = log_likelihood.argmax(axis=1, keepdims=True)
+            yield (
+                weights,
+                _Fit(threshold, count, _SHAPES[best], np.take_along_axis(scales, best, 1)),
+            )
+
+    def _by_block(self, values: Any) -> Floats:
+        """The sums over each block, of values that have a row for each of the highest peaks."""
+        count = len(values)
+        shape = len(self.exposure), count
+        return (
+            sparse.csc_array((np.ones(count), self.blocks[:count], np.arange(count + 1)), shape)
+            @ values
+        )
+
+
+class _Fit(NamedTuple):
+    """The arrays are columns, with a row for each resample."""
+
+    threshold: float  # u
+    above: Floats  # the number of peaks above it
+    shape: Floats  # c
+    scale: Floats  # s
+
+
+@lru_cache(maxsize=4)
+def _resamples(blocks: int, seed: int) -> Floats:
+    """How often each block is drawn, as (threshold, resample, block)."""
+    # One block fewer than there are gives the right variance, also if they are few.
+    chances = np.full(blocks, 1 / blocks)
+    drawn = np.random.default_rng(seed).multinomial(blocks - 1, chances, (len(_KEPT), 300))
+    return np.concatenate([np.ones((len(_KEPT), 1, blocks)), drawn], axis=1)
+
+
+def estimate(resampled: Floats) -> tuple[Floats, Floats, Floats]:
+    """From (threshold, resample, ...): the record's mean over thresholds, and a 90 % interval."""
+    mean = resampled[:, 0].mean(axis=0)
+    low, high = np.quantile(resampled[:, 1:], (0.05, 0.95), axis=(0, 1))
+    return mean, np.minimum(low, mean), np.maximum(high, mean)
 
 
 def periods(log_rates: Floats) -> Periods:
     """The return periods, from the result of `Tail.log_rates`."""
     log_times = (-log_rates).clip(max=700)  # or the exponential would overflow
-    mean = log_times[:, 0].mean(axis=0)
-    low, high = np.quantile(log_times[:, 1:], (0.05, 0.95), axis=(0, 1))
-    return Periods(np.exp(mean), np.exp(np.minimum(low, mean)), np.exp(np.maximum(high, mean)))
-
-
-def _log_counts(heights: Floats, weights: Floats, kept: int, levels: Floats) -> Floats:
-    """The logarithm of the number of peaks above each level, as (resample, level).
-
-    Up to the threshold the peaks are counted. Above it the fitted tail gives their number.
-    """
-    threshold = heights[kept]
-    shape, scale = fit_weibull(heights[:kept] / threshold, weights[:, :kept])
-    hazard = _hazard(np.maximum(levels / threshold, 1), shape[:, None]) / scale[:, None]
-    counted = weights @ (heights[:, None] > levels)
-    above_threshold = weights[:, :kept].sum(axis=1, keepdims=True)
-    with np.errstate(divide="ignore"):
-        return np.where(levels <= threshold, np.log(counted), np.log(above_threshold) - hazard)
-
-
-def fit_weibull(ratios: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The likeliest shape and scale for these x / u, under each row of weights."""
-    total = weights.sum(axis=1, keepdims=True).clip(min=_SMALLEST_TOTAL)
-    scales = (weights @ _hazard(ratios[:, None], _SHAPES) / total).clip(min=1e-12)
-    mean_log = weights @ np.log(ratios[:, None]) / total
-    log_likelihood = _SHAPES * mean_log - np.log(scales)  # per peak, up to a constant
-    best = np.argmax(log_likelihood, axis=1)
-    return _SHAPES[best], scales[np.arange(len(best)), best]
+    return Periods(*np.exp(estimate(log_times)))
 
 
 def _hazard(ratios: Floats, shape: Floats) -> Floats:

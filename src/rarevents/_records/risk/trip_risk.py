@@ -1,43 +1,34 @@
 """From a record of many sites to the mean time between trips, and its interval."""
 
-import math
 import time
-from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from rarevents._base import DAY, DataWarning, Floats, Ints, check, format_rough_time, warn
+from rarevents._base import DAY, DataWarning, check, warn
 from rarevents._base.runner import Runner
 from rarevents._paper.model import Grid, System, limits, line_name
-from rarevents._records.forcing import Forcing, doubts_of_overlap
+from rarevents._records.dispatch import dates
 from rarevents._records.placement import Placement, Scale
-from rarevents._records.replay.events import Replayer, prepared
-from rarevents._records.series import Series
+from rarevents._records.record import Record, doubts_of_overlap, is_dated, zone_of
+from rarevents._records.replay.events import Played, Replayer
+from rarevents._trips.protection import grid_and_relays
 
-from .drivers import LinearFlows
-from .peaks import Peaks, merged, peaks_of
-from .results import LineRisk, TripRisk, bounded
-from .tails import FEWEST_PEAKS, Tail, peaks_needed, periods
+from .overloads import OverloadCounter, line_risk
+from .results import TripRisk, bounded, doubts_of_reach
 
-_FEWEST_DAYS = 7
 _LISTED = 10  # lines
-_FAR_BEYOND = 10.0  # lengths of the record
-_AT_THE_LIMIT = np.ones(1)
-_IF_THE_TAIL_GOES_ON = (
-    "That holds only if rarer weather continues the record's tail; events of a kind that the "
-    "record lacks would bring a trip sooner"
-)
 
 
 def trip_risk(
     grid: Grid | System,
     series: Placement,
-    scale: Scale,
+    scale: Scale = None,
     trip_at: float | None = None,
     relay_time: float | None = None,
     *,
+    dispatch: pd.DataFrame | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     progress: bool = True,
@@ -45,19 +36,17 @@ def trip_risk(
     """How often a line trips under the weather of a record, which one, and how sure that is.
 
     The record is played through the grid as by `replay`, which keeps all dependence between its
-    sites. A Weibull tail then extends the peaks of the relays' readings to their limit.
+    sites. Each line's overloads are counted by its own flow. Where they are few, a Weibull tail
+    extends the share of the headroom that its peaks use.
     See :doc:`/book/sites` for the method, and :doc:`/book/yours` for a whole example.
 
     Parameters
     ----------
     grid
         With ratings. If a `System` stands in its place, its grid and its relays are used.
-    series
-        Simultaneous records of at least seven days, usually detrended: a list with one per node
-        (None: no noise), or a dictionary with one or several per bus label. Only the times at which
-        all have a value count.
-    scale
-        The per-unit power for one unit of the data, as for `replay`: 0.01 for MW on a 100 MVA base.
+    series, scale, dispatch
+        As for `replay`, with at least seven days of simultaneous records. `series` are the
+        deviations from the plan. Without a `dispatch`, they should be detrended.
     trip_at, relay_time
         As for a `System`, but `trip_at` is 1 unless given.
     seed
@@ -69,7 +58,7 @@ def trip_risk(
     -------
     TripRisk
         With the mean seconds between trips as `mean`, its 90 % interval from `low` to `high`, and
-        the lines at risk.
+        the lines at risk; and the tables `events`, `to_frame` and `return_levels`.
 
     Raises
     ------
@@ -82,7 +71,8 @@ def trip_risk(
     -----
     DataWarning
         If the time is only a lower bound or over ten times the record's length, if a dated record
-        lacks a season, and if the grid may split before a line trips.
+        lacks a season, if the grid may split before a line trips, and if the series' means or slow
+        parts belong in a `dispatch`.
 
     Examples
     --------
@@ -98,51 +88,51 @@ def trip_risk(
     """
     began = time.perf_counter()
     seed = check.integer("seed", seed, 0)
-    if trip_at is None:
-        trip_at = getattr(grid, "trip_at", None) or 1.0
+    grid, trip_at, relay_time = grid_and_relays("grid", grid, trip_at, relay_time)
     with Runner(None, time_limit, progress) as runner:
-        system, record = prepared(grid, series, scale, trip_at, relay_time)
-        _check_record(system, record)
-        replayer = Replayer(system, record, runner, readings=True)
-        played = replayer.played(None)
-    lines = len(system.grid.lines)
-    events = [each.event for each in played.losses if each.counts]
-    counts = Counter(event % lines for event in events)
+        record = Record.of(grid, series, scale, dispatch)
+        replayer = Replayer(grid, record, 1.0 if trip_at is None else trip_at, relay_time)
+        _check_record(replayer.system, record)
+        played = replayer.played(runner, readings=True)
+        counter = OverloadCounter(replayer, played, seed)
+        lines = counter.lines(runner)
     exposure = record.interval * float(played.at_risk.sum())
-
-    flows = LinearFlows(system, record, played.read)
-    readings = _Readings(system, record, flows, replayer.watched, seed)
-    fits = readings.of_lines(played.rises, list(counts))
-    whole = readings.of_grid(fits)
-    mean, low, high = bounded(periods(whole), exposure)
-    listed = [each for rank, each in enumerate(fits) if rank < _LISTED or each.line in counts]
+    mean, low, high = bounded(counter.periods_of_grid(lines), exposure)
+    listed = [each for rank, each in enumerate(lines) if rank < _LISTED or each.reach > 1]
+    first = record.sites[0]
     risk = TripRisk(
         mean=mean,
         low=low,
         high=high,
-        count=len(events),
+        count=len(played.failures),
         exposure=exposure,
-        reach=max(float(each.peaks.height[0]) for each in fits),
-        by_line=[readings.line_risk(each, counts[each.line]) for each in listed],
+        reach=max(each.reach for each in lines),
+        by_line=[line_risk(grid, replayer, each) for each in listed if len(each.excursions.rise)],
         seconds=time.perf_counter() - began,
-        _block=readings.block_name,
+        _block=counter.block_name,
+        _records=[each.record for each in lines],
+        _zone=str(zone_of(first) or "naive") if is_dated(first) else None,
+        _notes=[*_assumptions(grid, record), *replayer.notes()],
     )
-    splits = sum(event < lines for event in events)
-    warn(DataWarning, *_doubts(system, record, flows, risk, splits))
+    warn(DataWarning, *doubts_of_overlap(record), *_doubts_of_seasons(record))
+    warn(DataWarning, *doubts_of_reach("the mean time", mean, exposure))
+    warn(DataWarning, *_doubts_of_splits(grid, played, counter, risk.reach))
+    if dispatch is None:
+        warn(DataWarning, *_doubts_of_fixed_plan(replayer, lines[0].line))
     return risk
 
 
-def _check_record(system: System, record: Forcing) -> None:
-    if record.origin is not None:
+def _check_record(system: System, record: Record) -> None:
+    if record.copies is not None:
         raise ValueError(
-            "series must be a dictionary by bus label, or a list with one per node: copies of one "
-            "series say nothing of how sites move together. replay plays such copies"
+            "series must be a DataFrame or a dictionary by bus label, or a list with one per node: "
+            "copies of one series say nothing of how sites move together. replay plays such copies"
         )
-    days = len(np.unique(record.time[record.joined] // DAY))
-    if days < _FEWEST_DAYS:
+    days = len(np.unique((record.seconds[record.joined] - record.zero) // DAY))
+    if days < 7:
         raise ValueError(
-            f"series is too short: all sites have data on {days} {check.plural('day', days)}, "
-            f"and an interval needs at least {_FEWEST_DAYS}. replay counts the trips of any record"
+            f"series is too short: all sites have data on {days} {check.plural('day', days)}, and "
+            "an interval needs at least 7. replay counts the trips of any record"
         )
     if np.all(limits(system) == np.pi):
         raise ValueError(
@@ -151,149 +141,68 @@ def _check_record(system: System, record: Forcing) -> None:
         )
 
 
-class _LineFit(NamedTuple):
-    line: int
-    peaks: Peaks
-    tail: Tail
-    log_rates: Floats  # at the limit
+def _assumptions(grid: Grid, record: Record) -> Iterator[str]:
+    """For the printed result."""
+    unit, name = (grid.base, "MW") if grid.base else (1, "p.u.")
+    notable = np.flatnonzero(np.abs(record.means) > 0.01 * record.values.std(axis=0))
+    means = [f"{unit * record.means[k]:.3g} at {grid.labels[record.nodes[k]]}" for k in notable]
+    if record.dispatch.moves:
+        yield "the series are added to the dispatch as they are; no means are removed"
+    elif means:
+        yield f"means removed, as part of the grid's own power ({name}): {check.listing(means, 4)}"
+    else:
+        yield "the series' means are removed, and were next to nothing"
+    shares = grid.damping / grid.damping.sum()
+    largest = np.argsort(-shares, kind="stable")[: max(1, np.sum(shares >= 0.005))]
+    buses = [f"{grid.labels[node]} ({100 * shares[node]:.0f} %)" for node in largest]
+    yield f"the imbalance is shared as the damping is, by bus {check.listing(buses, 3)}"
 
 
-class _Readings:
-    """Turns the readings of a played record into tails."""
-
-    def __init__(
-        self, system: System, record: Forcing, flows: LinearFlows, watched: np.ndarray, seed: int
-    ) -> None:
-        self.system = system
-        self.record = record
-        self.seed = seed
-        self.flows = flows
-        # In the first row after a gap, a reading may have risen unseen.
-        self.watched = watched & np.roll(record.joined, 1)
-        if not self.watched.any():
-            raise ValueError("series has too many gaps: no three successive times are complete")
-        # With fewer than 26 weeks to resample, the interval itself would be too uncertain.
-        weekly = self.watched.sum() * record.interval >= 26 * 7 * DAY
-        self.block_name, length = ("week", 7 * DAY) if weekly else ("day", DAY)
-        self.blocks = np.unique(record.time // length, return_inverse=True)[1]
-
-    def of_lines(self, rises: Floats, tripped: list[int]) -> list[_LineFit]:
-        """For the lines that come near their limits, riskiest first."""
-        rated = np.flatnonzero(limits(self.system) < np.pi)
-        highest = rises.max(axis=0)
-        ranked = np.argsort(-highest, kind="stable")
-        fits: list[_LineFit] = []
-        # Of the highest rise of all, for a line to count
-        least = 0.4 * min(float(highest.max()), 1)
-        for rank, relay in enumerate(ranked):
-            if rank >= _LISTED and highest[relay] < least:
-                break
-            line = int(rated[relay])
-            if rank and highest[relay] < 1e-3 * least:  # it feels none of the sites
-                break
-            peaks = peaks_of(rises[:, relay].astype(float), self.flows.rise(line), self.watched)
-            count = len(peaks.height)
-            if count >= FEWEST_PEAKS:
-                beyond_limit = np.sum(peaks.height > 1)
-                peaks = peaks.at(slice(max(peaks_needed(count), beyond_limit + 1)))
-                tail = self._tail(peaks, count)
-                fits.append(_LineFit(line, peaks, tail, tail.log_rates(_AT_THE_LIMIT)))
-            elif rank == 0 or line in tripped:
-                raise ValueError(self._too_few(line, count))
-        return sorted(fits, key=lambda each: -each.log_rates[:, 0].mean())
-
-    def of_grid(self, fits: list[_LineFit]) -> Floats:
-        """The log rates at which any line trips.
-
-        A line with a heavy tail can have few of the grid's peaks, and still trip first. So the rate
-        is never taken to be less than the riskiest line's.
-        """
-        count = max(each.tail.all_peaks for each in fits)
-        peaks = merged([each.peaks for each in fits], len(self.blocks), peaks_needed(count))
-        return np.maximum(self._tail(peaks, count).log_rates(_AT_THE_LIMIT), fits[0].log_rates)
-
-    def line_risk(self, fit: _LineFit, count: int) -> LineRisk:
-        grid = self.system.grid
-        fluctuation, sites, shares = self.flows.cause(fit.line, fit.peaks)
-        mean, low, high = bounded(periods(fit.log_rates), float(fit.tail.exposure.sum()))
-        named = [
-            f"bus {grid.labels[node]} ({100 * share:.0f} %)"
-            for rank, (node, share) in enumerate(zip(sites[:3], shares, strict=False))
-            if rank == 0 or share >= 0.1
-        ]
-        return LineRisk(
-            line=grid.lines[fit.line],
-            name=_line_name(grid, fit.line),
-            mean=mean,
-            low=low,
-            high=high,
-            count=count,
-            fluctuation=fluctuation,
-            sites=sites,
-            shares=shares,
-            at_rest=float(grid._network.loading(grid.operating_point())[fit.line]),
-            trip_at=float(self.system.trip_at or 1),
-            _tail=fit.tail,
-            _drivers=f"driven by {', '.join(named)}",
-        )
-
-    def _tail(self, peaks: Peaks, count: int) -> Tail:
-        at_risk = self.watched & ~peaks.waiting(len(self.blocks))
-        exposure = self.record.interval * np.bincount(self.blocks, at_risk)
-        return Tail(peaks.height, self.blocks[peaks.rise], exposure, count, self.seed)
-
-    def _too_few(self, line: int, count: int) -> str:
-        name = _line_name(self.system.grid, line)
-        return (
-            f"series is too short or too slow: the flow on line {name} has {count} separate peaks, "
-            f"and a tail needs at least {FEWEST_PEAKS}. Give a longer record, or take off its slow "
-            "part with detrended(); replay counts the trips of any record"
-        )
-
-
-def _line_name(grid: Grid, line: int) -> str:
-    return line_name(grid.labels, grid.lines[line])
-
-
-def _doubts(
-    system: System, record: Forcing, flows: LinearFlows, risk: TripRisk, splits: int
-) -> Iterator[str]:
-    yield from doubts_of_overlap(record)
-    length = format_rough_time(risk.exposure, 3)
-    if math.isinf(risk.mean):
+def _doubts_of_fixed_plan(replayer: Replayer, line: int) -> Iterator[str]:
+    """If the series hold what an operator would plan for. `line` is the riskiest."""
+    system, record, factors = replayer.system, replayer.record, replayer.flows.factors
+    # A mean that is the bus's own power is surely in the grid.
+    is_known = np.isclose(record.means, system.grid.power[record.nodes], rtol=0.1, atol=0)
+    shift = np.abs(factors @ np.where(is_known, 0, record.means))
+    headroom = np.sin(limits(system)) - np.abs(np.sin(system.grid._across))
+    parts = []
+    if np.any((shift > 0.1 * headroom) & (headroom > 0)):  # a tenth can double a rate
+        parts.append("means that matter, which are removed as if the grid's power held them")
+    change = pd.Series(record.values @ factors[line])
+    if change.groupby(record.seconds // (6 * 3600)).transform("mean").var() > change.var() / 2:
+        parts.append("mostly changes that last for hours, which an operator would follow")
+    if parts:
         yield (
-            f"the limits lie so far beyond these {length} that the time is only a lower bound. "
-            + _IF_THE_TAIL_GOES_ON
+            f"the series have {', and '.join(parts)}. Give the plan as dispatch=, and only the "
+            "deviations from it as series"
         )
-    elif risk.mean > _FAR_BEYOND * risk.exposure:
+
+
+def _doubts_of_seasons(record: Record) -> Iterator[str]:
+    if not is_dated(record.sites[0]):
+        return
+    months = np.unique(dates(np.unique(record.seconds // DAY) * DAY, None).month)
+    lacking = int(np.diff(months, append=months[0] + 12).max()) - 1
+    if lacking >= 3:  # a season
         yield (
-            f"the mean time is over {_FAR_BEYOND:g} times the record's {length}. "
-            + _IF_THE_TAIL_GOES_ON
-        )
-    months = _months_lacking(record.sites[0].series, record.time)
-    if months >= 3:  # a season
-        yield (
-            f"the record lacks {months} months of the year in a row, and the interval holds only "
+            f"the record lacks {lacking} months of the year in a row, and the interval holds only "
             "for its own seasons; another can have several times as many trips"
         )
-    line, share = flows.nearest_to_capacity()
+
+
+def _doubts_of_splits(
+    grid: Grid, played: Played, counter: OverloadCounter, reach: float
+) -> Iterator[str]:
+    splits = sum(each.event < len(grid.lines) for each in played.failures)
+    line = int(counter.way_to_capacity.argmax())
+    share = counter.way_to_capacity[line]
     if splits:
         yield (
             f"{splits:,} of the record's events are splits, of which the relays' readings tell "
             "nothing, so the grid fails more often than this; count them with replay"
         )
-    elif share > 0.8 * min(risk.reach, 1):
+    elif share > 0.8 * min(reach, 1):
         yield (
-            f"the flow on line {_line_name(system.grid, line)} goes {100 * share:.2g} % of the way "
-            "to its stability limit, so the grid may split first; only trips count here"
+            f"the flow on line {line_name(grid.labels, grid.lines[line])} goes {100 * share:.2g} % "
+            "of the way to its stability limit, so the grid may split first; only trips count here"
         )
-
-
-def _months_lacking(series: Series, time: Floats) -> int:
-    """The longest run of calendar months with no data; 0 if the record has no dates."""
-    if series.start is None:
-        return 0
-    days: Ints = np.unique(time // DAY).astype(int)
-    dates = np.datetime64(series.start, "D") + days
-    months = np.unique(dates.astype("datetime64[M]").astype(int) % 12)
-    return int(np.diff(months, append=months[0] + 12).max()) - 1
