@@ -4,7 +4,7 @@
   `explorers` (figures with sliders).
 - The paper: `paper` (its printed numbers) and `comparisons` (its experiments).
 - The book's own experiments: `studies`, `meshes`, `rated` and `far_tails`.
-- Real data: `measured`, `records`, `farms` and `europe`.
+- Real data: `measured`, `records`, `farms`, `europe`, and a year of `operation` on RTS-GMLC.
 - Programs: `make_artifacts` computes missing runs and draws the `pictures`, and `make_pdf` prints
   the book.
 """

@@ -1,8 +1,9 @@
-"""A test of fitted tails far beyond a record, on simulated noise with a known mean time."""
+"""Tests of `trip_risk`'s intervals on simulated records, whose true rate is known."""
 
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import rarevents as rv
@@ -69,3 +70,34 @@ def far_beyond() -> dict[str, dict]:
     for name, (noise, limit) in _cases().items():
         found[name] = STORE(far_trials, noise, limit, seeds)
     return found
+
+
+def _under_a_plan(days: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every 5 minutes: a plan with a daily cycle, and deviations of variance 1 with long tails."""
+    rows = np.arange(288 * days)
+    hourly = 2 * np.sin(2 * np.pi * rows[::12] / 288)
+    kicks = np.random.default_rng([seed, 6]).laplace(0, 0.32**0.5, len(rows))
+    return np.interp(rows, rows[::12], hourly), lfilter([1], [1, -0.6], kicks)
+
+
+def planned_trials(limit: float, seeds: list[int]) -> dict:
+    """The true overloads a year, counted over 300 years; and each record's rate and interval."""
+    count = 0
+    for seed in range(10_000, 10_300):
+        plan, deviation = _under_a_plan(365, seed)
+        count += len(np.unique(np.cumsum(deviation <= 0)[plan + deviation > limit]))
+    times = pd.date_range("2025", periods=288 * DAYS, freq="5min")
+    rows = []
+    for seed in seeds:
+        plan, deviation = _under_a_plan(DAYS, seed)
+        planned = pd.DataFrame({0: 100 + plan, 1: -100 - plan}, times)[::12]
+        deviations = pd.DataFrame({0: deviation}, times)
+        with warnings.catch_warnings(action="ignore", category=rv.DataWarning):
+            risk = rv.trip_risk(feeder(limit), deviations, 1, dispatch=planned, progress=False)
+        rows.append(risk.to_frame().iloc[0].to_dict())
+    return as_columns(rows) | {"truth": count / 300, "counted": count}
+
+
+def under_a_plan() -> list[dict]:
+    """The stored `planned_trials`, for limits that a record passes often, seldom and hardly."""
+    return [STORE(planned_trials, limit, list(range(RECORDS))) for limit in (5.0, 6.5, 8.0)]

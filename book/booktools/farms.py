@@ -4,19 +4,21 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from scipy.stats import genpareto, poisson
 
 import rarevents as rv
 
+from . import operation
 from .measured import DETREND, data_path, quiet_fit
 from .rated import case
-from .runs import DAY, STORE, as_columns, concatenated
+from .runs import DAY, STORE, YEAR, as_columns
 
 CREDIT = (
     "Australian Energy Market Operator (AEMO), NEMWEB: DISPATCH_UNIT_SCADA and DISPATCHLOAD, 2025"
 )
 REGIONS = {"New South Wales": "nsw", "South Australia": "sa"}
-CASES = ("case_RTS_GMLC", "case39", "case24_ieee_rts")
 INTERVAL = 300  # seconds from one row to the next
 RELAY_TIME = 60  # seconds
 WEEK = 2016  # rows
@@ -27,14 +29,7 @@ _PARETO_PEAKS = 150  # the highest peaks, to which a generalized Pareto tail is 
 _SELDOM_CAPPED = 0.1  # a farm counts as seldom capped below this share of the time
 _HOUR_WINDOW = 13  # the rows in a centred hourly mean
 _SHIFTED_SUMS = 40  # the random shifts over which the counts of independent farms are averaged
-_SCALE = 0.003  # per-unit power for one MW of a farm
 
-# A trial adjusts its ratings until the whole year has a number of trips in this range.
-_FEWEST_TRIPS = 10
-_MOST_TRIPS = 20
-_RATING_ITERATIONS = 12  # at most
-_FIRST_HEADROOM = 0.6  # of the largest headroom that the record uses up
-_HEADROOM_EXPONENT = 0.25  # each guess assumes that the trips fall as the headroom to the power −4
 
 _TAIL_PROBABILITY = 0.05  # on each side of a 90 % interval
 _SMALLEST_COUNT = 0.5  # replaces a count of 0 in a ratio
@@ -135,58 +130,12 @@ def _series(values: np.ndarray, kept: np.ndarray) -> rv.Series:
     return rv.read_series(np.where(kept, values, np.nan), interval=INTERVAL)
 
 
-def _placed(table: np.ndarray, buses: list, kept: np.ndarray) -> dict:
-    """The farms' series by bus label. A bus may have several."""
-    sites: dict = {}
-    for bus, farm in zip(buses, table.T, strict=True):
-        sites.setdefault(bus, []).append(_series(farm, kept))
-    return sites
-
-
 def _a_quarter(random: np.random.Generator, one_season: bool) -> np.ndarray:
     """Mark the rows of a random quarter of the weeks: consecutive weeks, or scattered ones."""
     weeks = random.choice(WEEKS, WEEKS // 4, replace=False)
     if one_season:
         weeks = (weeks[0] + np.arange(WEEKS // 4)) % WEEKS
     return np.isin(np.arange(WEEK * WEEKS) // WEEK, weeks)
-
-
-def _rerated(grid: rv.Grid, headroom: float) -> rv.Grid:
-    """Multiply the difference between each line's rating and its flow at rest by `headroom`."""
-    angle = grid.operating_point()
-    ratings = grid.ratings.toarray()
-    flow = np.abs(grid.coupling.toarray() * np.sin(angle[:, None] - angle))
-    ratings = np.where(ratings > 0, flow + headroom * (ratings - flow), 0)
-    return rv.Grid(
-        grid.power, grid.inertia, grid.damping, grid.coupling, grid.labels, ratings=ratings
-    )
-
-
-def _replayed(grid: rv.Grid, sites: dict, scale: float) -> rv.Replay:
-    return rv.replay(grid, sites, scale, trip_at=1, relay_time=RELAY_TIME, progress=False)
-
-
-def _trip_risk(grid: rv.Grid, sites: dict, scale: float) -> rv.TripRisk:
-    return rv.trip_risk(grid, sites, scale, trip_at=1, relay_time=RELAY_TIME, progress=False)
-
-
-def _rated_for_trips(grid: rv.Grid, sites: dict, scale: float, wanted: int) -> rv.Grid:
-    """The grid with ratings at which the year has 10 to 20 trips. The search aims at `wanted`."""
-    low = 0.0
-    high = _trip_risk(grid, sites, scale).reach
-    headroom = _FIRST_HEADROOM * high
-    for _ in range(_RATING_ITERATIONS):
-        rerated = _rerated(grid, headroom)
-        count = _replayed(rerated, sites, scale).count
-        if _FEWEST_TRIPS <= count <= _MOST_TRIPS:
-            return rerated
-        if count > wanted:
-            low = headroom
-        else:
-            high = headroom
-        guess = headroom * (max(count, 1) / wanted) ** _HEADROOM_EXPONENT
-        headroom = guess if low < guess < high else (low + high) / 2
-    raise RuntimeError(f"no ratings are passed {_FEWEST_TRIPS} to {_MOST_TRIPS} times")
 
 
 def _table_for(seed: int) -> np.ndarray:
@@ -196,29 +145,51 @@ def _table_for(seed: int) -> np.ndarray:
     return table
 
 
-def trial(seed: int) -> dict:
-    """A region's farms at random buses of a case. `trip_risk` sees a quarter of the weeks."""
-    random = np.random.default_rng([seed, 4])
+def _deviations(weather: str, seed: int, random: np.random.Generator) -> pd.DataFrame:
+    """52 weeks of RTS-GMLC's own "modelled" wind, or of a region's farms at random buses."""
+    modelled = operation.year()[1].iloc[: WEEK * WEEKS]
+    if weather == "modelled":
+        return modelled
     table = _table_for(seed)
-    grid = case(CASES[seed % len(CASES)])
-    nodes = random.integers(len(grid.labels), size=table.shape[1])
-    buses = [grid.labels[node] for node in nodes]
+    buses = random.choice(case("case_RTS_GMLC").labels, table.shape[1])
+    return pd.DataFrame(table, modelled.index, buses)
+
+
+def trial(weather: str, seed: int) -> dict:
+    """One line of the dispatched year of RTS-GMLC. `trip_risk` sees a quarter of the weeks.
+
+    It is one of the six lines that get highest, with a limit that the year passes 10 to 20 times.
+    """
+    random = np.random.default_rng([seed, 4])
+    grid, (planned, _) = case("case_RTS_GMLC"), operation.year()
+    deviations = _deviations(weather, seed, random)
+
+    def risk_in(rows: np.ndarray | slice, trip_at: float) -> rv.TripRisk:
+        options = {"trip_at": trip_at, "relay_time": RELAY_TIME, "progress": False}
+        return rv.trip_risk(grid, deviations[rows], dispatch=planned, **options)
+
     row = {}
     with _quietly():
-        whole = _placed(table, buses, np.ones(len(table), bool))
-        grid = _rated_for_trips(grid, whole, _SCALE, wanted=random.integers(12, 19))
+        levels = risk_in(slice(None), 1.2).return_levels(YEAR / random.uniform(10, 20)).loading
+        line = levels.nlargest(6).index[random.integers(6)]
+        trip_at = levels[line]
+        only = sparse.lil_array(grid.ratings.shape)
+        i, j = map(grid.labels.index, line)
+        only[i, j] = only[j, i] = grid.ratings[i, j]
+        grid = grid.replace(ratings=only)  # the other lines would only take time
+        starts = deviations.index.searchsorted(risk_in(slice(None), trip_at).events.start, "right")
         for name, one_season in [("scattered", False), ("season", True)]:
             seen = _a_quarter(random, one_season)
-            risk = _trip_risk(grid, _placed(table, buses, seen), _SCALE)
-            held_out = _replayed(grid, _placed(table, buses, ~seen), _SCALE)
-            expected = held_out.exposure / np.array([risk.mean, risk.high, risk.low])
-            row[name] = [held_out.count, *expected]
+            rates = risk_in(seen, trip_at).to_frame().loc[line]
+            years = INTERVAL * deviations[~seen].notna().all(axis=1).sum() / YEAR
+            expected = years * rates[["per_year", "per_year_low", "per_year_high"]]
+            row[name] = [np.sum(~seen[starts - 1]), *expected]
     return row
 
 
-def trials(seeds: list[int], credit: str) -> dict:
-    """For each: the trips in the other weeks, and the expected, least and most number of them."""
-    return as_columns([trial(seed) for seed in seeds])
+def trials(weather: str, seeds: list[int], credit: str) -> dict:
+    """For each: the overloads in the other weeks, and the expected, least and most of them."""
+    return as_columns([trial(weather, seed) for seed in seeds])
 
 
 def scores(rows: np.ndarray) -> dict:
@@ -234,9 +205,9 @@ def scores(rows: np.ndarray) -> dict:
 
 
 def unseen_weeks() -> dict:
-    """The stored results of 60 `trials`."""
-    parts = [STORE(trials, list(range(first, first + 20)), CREDIT) for first in (0, 20, 40)]
-    return concatenated(parts)
+    """The stored results of 48 `trials` for each kind of weather."""
+    credits = {"modelled": operation.CREDIT, "measured": CREDIT}
+    return {name: STORE(trials, name, list(range(48)), credit) for name, credit in credits.items()}
 
 
 def feeder(rating: float) -> rv.Grid:

@@ -146,11 +146,17 @@ def contests_alike(run):
 
 
 def tries_alike(run):
-    """The first trial on the smallest case."""
-    data_file("wind/aemo_nsw_5min.csv.gz")
-    k = [seed % 3 for seed in run.arguments["seeds"]].index(2)
-    fresh = farms.trial(run.arguments["seeds"][k])
-    return all(np.allclose(fresh[name], run.result[name][k], rtol=0.05) for name in fresh)
+    """The first trial."""
+    if run.arguments["weather"] == "measured":
+        data_file("wind/aemo_nsw_5min.csv.gz")
+    fresh = farms.trial(run.arguments["weather"], run.arguments["seeds"][0])
+    return all(np.allclose(fresh[name], run.result[name][0], rtol=0.05) for name in fresh)
+
+
+def covers_alike(run):
+    fresh = far_tails.planned_trials(run.arguments["limit"], run.arguments["seeds"][:2])
+    same_rates = np.allclose(fresh["per_year"], run.result["per_year"][:2], rtol=0.05)
+    return same_rates and fresh["truth"] == pytest.approx(run.result["truth"], rel=0.01)
 
 
 def extrapolates_alike(run):
@@ -174,6 +180,7 @@ CHECKS = {
     "booktools.dependence": counts_alike,
     "booktools.contests": contests_alike,
     "booktools.trials": tries_alike,
+    "booktools.planned_trials": covers_alike,
     "booktools.far_trials": extrapolates_alike,
     "booktools.relay_samples": samples_relays_alike,
     "booktools.relay_predictions": predicts_relays_alike,
