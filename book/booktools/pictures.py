@@ -1,7 +1,6 @@
 """The pictures that `make artifacts` draws once: the opening figure, and the film of a split."""
 
 import warnings
-from importlib.resources import files
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 import rarevents as rv
 from rarevents.plot import draw_return_periods, time_axis
 
+from . import operation
 from .comparisons import brazil_at, by_strength, far_samples
 from .plots import BLUE, BRAZIL_POSITIONS, LOOK, RED, keep, points
 from .runs import BOOK, DAY, YEAR
@@ -39,16 +39,16 @@ def _theory_and_samples(ax: Axes) -> None:
 
 
 def _return_periods(ax: Axes) -> None:
-    folder = files("dispatches_data.packages.rts_gmlc") / "timeseries_data_files/WIND"
-    plants = rv.read_sites(folder / "REAL_TIME_wind.csv")
-    wind = {int(name.split("_")[0]): series.detrended(3600) for name, series in plants.items()}
+    planned, wind = operation.year()
     with warnings.catch_warnings():  # the chapter discusses these two
         warnings.filterwarnings("ignore", "DC lines are fixed|the record has a value only every")
         grid = rv.read_grid(case_path("case_RTS_GMLC"))
-        risk = rv.trip_risk(grid, wind, scale=0.01, relay_time=60, progress=False)
+        risk = rv.trip_risk(
+            grid, wind, dispatch=planned, trip_at=1.2, relay_time=60, progress=False
+        )
     draw_return_periods(risk, ax=ax)
     ax.set_xticks([DAY, 30 * DAY, YEAR], ["1 day", "1 month", "1 year"])
-    ax.set_title("A test grid under a year of wind")
+    ax.set_title("A test grid in a year of operation")
 
 
 def film() -> None:
