@@ -89,7 +89,7 @@ def test_sites_that_move_together_trip_their_common_line_far_sooner():
 
 @pytest.mark.filterwarnings("ignore:the limits lie so far")
 def test_a_rare_but_heavy_tail_on_one_line_is_not_hidden_by_the_peaks_of_another():
-    heavy = np.sign(gusts(5)) * np.abs(gusts(5)) ** 3 / 15
+    heavy = np.sign(gusts(5)) * np.abs(gusts(5)) ** 3 / 25
     risk = risk_of({11: series(gusts(0)), 12: series(heavy)}, 0.17, grid_of((1.5, 1.5, 9)))
     assert risk.lines[0].tolist() == [1, 2]
     assert risk.mean <= risk.by_line[0].mean * (1 + 1e-9)

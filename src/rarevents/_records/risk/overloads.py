@@ -24,6 +24,11 @@ class CountedLine(NamedTuple):
     reach: float  # the largest share of the headroom
     rate: float  # counted or fitted, however uncertain
 
+    def rank(self) -> tuple[float, ...]:
+        """Of lines with only a bound, those near the limit lead: a new plan would trip them."""
+        near = self.reach if self.reach > 0.9 else 0
+        return self.record.times[0], -near, -self.rate, -self.reach
+
 
 class OverloadCounter:
     def __init__(self, replayer: Replayer, played: Played, seed: int) -> None:
@@ -47,7 +52,7 @@ class OverloadCounter:
         self.way_to_capacity = np.zeros(len(self.system.grid.lines))  # the furthest, from the plan
 
     def lines(self, runner: Runner) -> list[CountedLine]:
-        """The rated lines, riskiest first. Those with only a bound come last, by their reach."""
+        """The rated lines, riskiest first."""
         found = []
         for each in runner.pool.map(self._counted, range(len(self.system.grid.lines))):
             checkpoint()
@@ -61,7 +66,7 @@ class OverloadCounter:
                 f"peaks, and a tail needs at least {FEWEST_PEAKS}. Give a longer record, or its "
                 "slow part as dispatch=; replay counts the trips of any record"
             )
-        return sorted(found, key=lambda each: (each.record.times[0], -each.reach))
+        return sorted(found, key=CountedLine.rank)
 
     def _counted(self, line: int) -> CountedLine | None:
         """None for a line without a rating."""
