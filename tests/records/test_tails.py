@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from scipy.special import gammaincinv
 from scipy.stats import truncweibull_min
 
-from rarevents._records.risk.tails import Tail, periods
+from rarevents._records.risk.tails import Tail, estimate, periods
 
 
 def tail_of(heights, random, blocks=100):
@@ -33,7 +34,7 @@ def test_the_interval_covers_a_level_that_is_thirty_records_away(shape):
     random, trials, count = np.random.default_rng(1), 60, 2000
     level = np.array([np.log(30 * count) ** (1 / shape)])
     found = [
-        periods(tail_of(random.weibull(shape, count), random).log_rates(level))
+        periods(tail_of(random.weibull(shape, count), random).log_rates(level), 100)
         for _ in range(trials)
     ]
 
@@ -48,15 +49,25 @@ def test_the_interval_covers_a_level_that_is_thirty_records_away(shape):
 def test_a_level_that_is_often_passed_is_counted():
     random = np.random.default_rng(0)
     heights = random.exponential(size=900)
-    found = periods(tail_of(heights, random).log_rates(np.array([0.5])))
+    found = periods(tail_of(heights, random).log_rates(np.array([0.5])), 100)
     assert found.mean[0] == pytest.approx(100 / np.sum(heights > 0.5))
+
+
+def test_the_interval_of_a_small_count_is_as_lopsided_as_poissons():
+    count, random = 5, np.random.default_rng(0)
+    smoothed = random.poisson(count, 200_000) + random.uniform(-0.5, 0.5, 200_000)
+    resampled = np.append(count, smoothed)[None]
+    _, low, high = estimate(resampled, count)
+    exact = gammaincinv(count + 1 / 2, [0.05, 0.95])  # Jeffreys' interval
+    assert [low, high] == pytest.approx(exact, rel=0.1)
+    assert np.quantile(resampled, [0.05, 0.95]) != pytest.approx(exact, rel=0.1)
 
 
 def test_peaks_that_come_in_few_blocks_give_a_wider_interval():
     random = np.random.default_rng(0)
     scattered = tail_of(random.exponential(size=2000), random)
     stormy = scattered._replace(blocks=np.arange(2000) // 20)
-    one, other = (periods(each.log_rates(np.array([5.0]))) for each in (scattered, stormy))
+    one, other = (periods(each.log_rates(np.array([5.0])), 100) for each in (scattered, stormy))
     assert one.mean == pytest.approx(other.mean)
     assert other.high / other.low > 3 * one.high / one.low
 
@@ -66,8 +77,8 @@ def test_higher_levels_take_longer_in_any_unit(seed, shape, count, unit):
     random = np.random.default_rng(seed)
     tail = tail_of(random.weibull(shape, count), random, 10)
     levels = np.linspace(tail.heights[-1], 3 * tail.heights[0], 9)
-    found = periods(tail.log_rates(levels))
+    found = periods(tail.log_rates(levels), 10)
     assert np.all((found.low <= found.mean) & (found.mean <= found.high))
     assert np.all(np.diff(np.log(found), axis=1) > -1e-9)
-    scaled = periods(tail._replace(heights=unit * tail.heights).log_rates(unit * levels))
+    scaled = periods(tail._replace(heights=unit * tail.heights).log_rates(unit * levels), 10)
     assert np.log(scaled.mean) == pytest.approx(np.log(found.mean), rel=1e-6, abs=1e-6)

@@ -147,7 +147,7 @@ class OverloadCounter:
         riskiest = max(lines, key=lambda each: each.rate).record.peaks
         if riskiest.all_peaks >= FEWEST_PEAKS:
             log_rates = np.maximum(log_rates, riskiest.log_rates(self.trip_at))
-        return periods(log_rates)
+        return periods(log_rates, exposure.sum())
 
 
 def line_risk(grid: Grid, replayer: Replayer, counted: CountedLine) -> LineRisk:

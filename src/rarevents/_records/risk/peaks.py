@@ -85,7 +85,7 @@ class Peaks(NamedTuple):
     def periods(self, limit: float) -> Periods:
         """Without enough peaks for a tail, the interval is that of a Poisson count."""
         if self.all_peaks >= FEWEST_PEAKS:
-            return periods(self.log_rates(limit))
+            return periods(self.log_rates(limit), self.exposure.sum())
         count = np.sum(self.loading > limit)
         counts = count, gammaincinv(count + 1, 0.95), gammaincinv(max(count, 1e-9), 0.05)
         return Periods(*self.exposure.sum() / np.array(counts).clip(min=1e-200)[:, None])
@@ -95,7 +95,7 @@ class Peaks(NamedTuple):
         rank = int(self.exposure.sum() / period)
         margin = self.tail(self.rise).levels(period, resampled=False)[:, 0].mean()
         if rank >= MANY:
-            return *estimate(self.tail(self.complete).levels(period)), margin
+            return *estimate(self.tail(self.complete).levels(period), rank), margin
         # The shares depend on the limit, which is the unknown. So start at the record's own level,
         # and move it by the typical headroom times the share that is passed once in that time.
         level = self.loading[rank]
@@ -104,7 +104,7 @@ class Peaks(NamedTuple):
             planned = np.median((self.loading - self.rise)[np.argsort(-heights)[:MANY]])
             found = planned + self.tail(heights).levels(period, resampled) * max(level - planned, 0)
             level = found[:, 0].mean()
-        return *estimate(found), margin
+        return *estimate(found, rank), margin
 
 
 def merged(of_lines: list[Excursions], limit: float, rows: int, wanted: int) -> Excursions:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtr, ndtri
 
 from rarevents._base import Floats, Ints
 
@@ -131,17 +132,28 @@ def _resamples(blocks: int, seed: int) -> Floats:
     return np.concatenate([np.ones((len(_KEPT), 1, blocks)), drawn], axis=1)
 
 
-def estimate(resampled: Floats) -> tuple[Floats, Floats, Floats]:
-    """From (threshold, resample, ...): the record's mean over thresholds, and a 90 % interval."""
-    mean = resampled[:, 0].mean(axis=0)
-    low, high = np.quantile(resampled[:, 1:], (0.05, 0.95), axis=(0, 1))
-    return mean, np.minimum(low, mean), np.maximum(high, mean)
+def estimate(resampled: Floats, passages: float) -> Floats:
+    """From (threshold, resample): the record's mean over thresholds, and a 90 % interval.
+
+    A resample holds no higher peak than the record, so plain percentiles understate the risk. These
+    are bias-corrected and accelerated (BCa; Efron 1987). The acceleration is that of a Poisson
+    count with so many `passages` in the record, and one more to keep it finite.
+    """
+    mean, others = resampled[:, 0].mean(), resampled[:, 1:]
+    below = (np.mean(others < mean) + np.mean(others <= mean)) / 2
+    bias = ndtri(np.clip(below, 0.05, 0.95))
+    acceleration = 1 / (6 * math.sqrt(passages + 1))
+    z = bias + ndtri([0.05, 0.95])
+    low, high = np.quantile(others, ndtr(bias + z / (1 - acceleration * z)))
+    return np.array([mean, np.minimum(low, mean), np.maximum(high, mean)])
 
 
-def periods(log_rates: Floats) -> Periods:
-    """The return periods, from the result of `Tail.log_rates`."""
-    log_times = (-log_rates).clip(max=700)  # or the exponential would overflow
-    return Periods(*np.exp(estimate(log_times)))
+def periods(log_rates: Floats, exposure: float) -> Periods:
+    """The return periods, from the result of `Tail.log_rates` for a record of so many seconds."""
+    by_level = np.moveaxis(log_rates, -1, 0)
+    found = [estimate(each, exposure * math.exp(each[:, 0].mean())) for each in by_level]
+    mean, least, most = np.transpose(found).clip(min=-700)  # or exp would overflow
+    return Periods(*np.exp(-np.array([mean, most, least])))
 
 
 def _hazard(ratios: Floats, shape: Floats) -> Floats:
