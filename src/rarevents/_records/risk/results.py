@@ -100,7 +100,13 @@ class LineRisk:
                 f"loading must be at least {lowest:.4g}, where the tail starts, but is "
                 f"{loading.min():g}; 1 is the rating"
             )
-        return Periods(*np.hstack([self._peaks.periods(each) for each in loading]))
+        if isinstance(self._tail, Peaks):
+            return Periods(*np.hstack([self._tail.periods(each) for each in loading]))
+        # A run of 0.2.0 keeps the plain percentiles that it gave then.
+        log_times = -np.dstack([self._peaks.log_rates(each) for each in loading]).clip(min=-700)
+        mean = log_times[:, 0].mean(axis=0)
+        low, high = np.quantile(log_times[:, 1:], (0.05, 0.95), axis=(0, 1))
+        return Periods(*np.exp([mean, np.minimum(low, mean), np.maximum(high, mean)]))
 
     def __repr__(self) -> str:
         time = describe_time(self.mean, self.low, self.high)
